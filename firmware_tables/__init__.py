@@ -1,0 +1,1 @@
+"""Ready tables, each beside its bench file (data only)."""

@@ -1,0 +1,1 @@
+"""Analyzer profiles (data only)."""

@@ -1,0 +1,1 @@
+"""Mock bench presets (data only)."""

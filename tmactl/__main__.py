@@ -1,0 +1,3 @@
+from tmactl.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The spectrum analyzer: one VISA driver, run by a profile."""

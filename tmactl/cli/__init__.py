@@ -1,0 +1,62 @@
+"""The `tmactl` command. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from tmactl._version import __version__
+from tmactl.cli import demo, devices, offline
+from tmactl.cli.console import reporting_errors
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit status: 0 done, 1 a limit was missed or a measurement disagrees, "
+    "2 bad input, 3 a device fault.",
+)
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo.demo,
+    "init": offline.init,
+    "design": offline.design,
+    "compile": offline.compile_table,
+    "upload": devices.upload,
+    "measure": devices.measure,
+    "run": devices.run,
+    "status": devices.status,
+    "off": devices.off,
+    "mock": devices.mock,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(reporting_errors(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tmactl {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tmactl(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Drive a single-sideband time-modulated antenna array. Start with `tmactl demo`."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may lack some of the characters that tmactl prints.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app(prog_name="tmactl")

@@ -1,0 +1,88 @@
+"""How every command prints, shows progress and ends."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, ParamSpec
+
+import typer
+
+from tmactl.errors import DeviceError, TmactlError
+
+if TYPE_CHECKING:
+    from tmactl.report.text import Blocks
+
+MISSED = 1
+BAD_INPUT = 2
+DEVICE_FAULT = 3
+INTERRUPTED = 130
+
+_P = ParamSpec("_P")
+
+
+def reporting_errors(command: Callable[_P, None]) -> Callable[_P, None]:
+    """Turn tmactl's errors into a message and an exit status."""
+
+    @functools.wraps(command)
+    def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> None:
+        try:
+            command(*args, **kwargs)
+        except (TmactlError, KeyboardInterrupt) as error:
+            status = DEVICE_FAULT if isinstance(error, DeviceError) else BAD_INPUT
+            status = INTERRUPTED if isinstance(error, KeyboardInterrupt) else status
+            message = explain(error)
+            print(f"error: {message}", file=sys.stderr)
+            if kwargs.get("as_json"):
+                print_json({"error": message, "exit_status": status})
+            raise typer.Exit(status) from None
+
+    return wrapped
+
+
+def explain(error: BaseException) -> str:
+    return "\n".join([str(error) or "interrupted", *getattr(error, "__notes__", ())])
+
+
+def finish(passed: bool) -> None:
+    if not passed:
+        raise typer.Exit(MISSED)
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=1, allow_nan=False))
+
+
+def print_blocks(blocks: "Blocks") -> None:
+    """Sentences, and grids as right-aligned columns that are never cut to the terminal."""
+    for block in blocks:
+        if isinstance(block, str):
+            print(block)
+            continue
+        lines = [block.header, *block.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        for line in lines:
+            print("  ".join(cell.rjust(w) for cell, w in zip(line, widths, strict=True)))
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error that appears at the first report, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    bar = Progress(console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task(label)
+
+    def report(done: int, total: int) -> None:
+        if console.is_terminal:
+            bar.start()
+            bar.update(task, completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if console.is_terminal:
+            bar.stop()

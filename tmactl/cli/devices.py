@@ -1,0 +1,211 @@
+"""Commands that talk to the controller and the analyzer."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from tmactl.cli import options
+from tmactl.cli.console import finish, print_blocks, print_json
+from tmactl.cli.offline import make_table
+from tmactl.cli.options import DEFAULT_BENCH, load_bench
+
+if TYPE_CHECKING:
+    from tmactl.controller.driver import Controller
+    from tmactl.formats.config import Config
+    from tmactl.formats.measurement import Measurement
+
+
+def upload(
+    first: Annotated[Path, Argument(metavar="[BENCH]", help="The bench file.")],
+    second: Annotated[Path | None, Argument(metavar="TABLE", help="A table file.")] = None,
+    slot: Annotated[int | None, Option(help="The slot; by default the last.")] = None,
+    port: options.Port = None,
+    as_json: options.Json = False,
+) -> None:
+    """Store a table in the controller, verify it and make it live."""
+    from tmactl.bench import Bench
+    from tmactl.formats.table import Table
+    from tmactl.procedures.rig import describe
+
+    config = load_bench(first if second else DEFAULT_BENCH, port=port)
+    table = Table.load(second or first)
+    with Bench.open(config) as bench:
+        state = bench.upload(table, slot=slot)
+    if as_json:
+        print_json(asdict(state))
+    else:
+        print(describe(state))
+    note_fleeting_mock(config)
+
+
+def measure(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    probe: options.Probe = None,
+    port: options.Port = None,
+    resource: options.Resource = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the live table's harmonics beside their prediction."""
+    config = load_bench(bench, probe=probe, port=port, resource=resource)
+
+    from tmactl.bench import Bench
+    from tmactl.report import text
+
+    with Bench.open(config) as opened:
+        measurement = opened.measure()
+    if as_json:
+        print_json(measurement_json(measurement))
+    else:
+        print_blocks(text.measurement_blocks(config, measurement))
+    note_fleeting_mock(config)
+    finish(measurement.verdict.passed)
+
+
+def run(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    mode: options.Mode = None,
+    plus1: options.Plus1 = None,
+    minus3: options.Minus3 = None,
+    method: options.Method = None,
+    quantizer: options.Quantizer = None,
+    seed: options.Seed = None,
+    probe: options.Probe = None,
+    port: options.Port = None,
+    resource: options.Resource = None,
+    as_json: options.Json = False,
+) -> None:
+    """Optimize, quantize, upload and measure, with a verdict."""
+    config = load_bench(
+        bench,
+        mode=mode,
+        plus1=plus1,
+        minus3=minus3,
+        method=method,
+        quantizer=quantizer,
+        seed=seed,
+        probe=probe,
+        port=port,
+        resource=resource,
+    )
+
+    from tmactl.bench import Bench
+    from tmactl.report import text
+
+    with Bench.open(config) as opened:
+        opened.check()
+        table = make_table(config)
+        measurement = opened.run(table)
+    if as_json:
+        print_json({"table": table.model_dump(mode="json"), **measurement_json(measurement)})
+    else:
+        print_blocks([*text.table_blocks(table), "", *text.measurement_blocks(config, measurement)])
+    finish(measurement.verdict.passed and not table.metrics.misses)
+
+
+def status(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    port: options.Port = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what the controller is and what it is doing."""
+    from tmactl.formats.units import format_hz
+    from tmactl.procedures.rig import describe
+
+    with _controller(bench, port) as controller:
+        device, state = controller.capabilities, controller.status()
+    if as_json:
+        print_json(asdict(state) | {"controller": asdict(device)})
+        return
+    print(
+        f"Controller on {controller.name}: protocol {device.protocol_version}, "
+        f"{device.elements} elements, {device.slots} slots, tick {format_hz(device.tick_hz)}, "
+        f"{device.phase_bits} phase bits, {device.attenuator_bits} attenuator bits."
+    )
+    print(describe(state))
+    if state.live and state.period_ticks:
+        print(f"Modulation {format_hz(device.tick_hz / state.period_ticks)}.")
+    if state.damaged_frames:
+        print(f"It has dropped {state.damaged_frames} damaged frame(s) since power-up.")
+
+
+def off(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    port: options.Port = None,
+    as_json: options.Json = False,
+) -> None:
+    """Open every switch. With --port it needs no bench file."""
+    from tmactl.procedures.rig import describe
+
+    with _controller(bench, port) as controller:
+        state = controller.off()
+    if as_json:
+        print_json(asdict(state))
+    else:
+        print(describe(state))
+
+
+def mock(
+    bench: Annotated[
+        Path | None,
+        Argument(metavar="[BENCH]", help="By default bench.toml, or else the paper's array."),
+    ] = None,
+    controller_port: Annotated[int, Option(help="A TCP port; 0 picks a free one.")] = 0,
+    analyzer_port: Annotated[int, Option(help="A TCP port; 0 picks a free one.")] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Keep a mock bench serving on loopback, until Ctrl-C."""
+    import json
+
+    from tmactl.formats.config import example_config
+    from tmactl.procedures.rig import start_mock
+
+    named = bench is not None or DEFAULT_BENCH.exists()
+    config = load_bench(bench or DEFAULT_BENCH) if named else example_config()
+    served = start_mock(config, controller_port, analyzer_port)
+    with suppress(KeyboardInterrupt):
+        if as_json:
+            print(json.dumps({"port": served.port, "resource": served.resource}), flush=True)
+        else:
+            print("The mock bench is serving; Ctrl-C stops it. Put these in the bench file:")
+            print(f'[controller] port = "{served.port}"')
+            print(f'[analyzer] resource = "{served.resource}"', flush=True)
+        while True:
+            time.sleep(1)
+    served.stop()
+
+
+def measurement_json(measurement: "Measurement") -> dict[str, Any]:
+    return measurement.model_dump(mode="json", exclude={"traces"})
+
+
+def note_fleeting_mock(config: "Config") -> None:
+    if config.require_controller().port == "mock":
+        print(
+            'note: port = "mock" lasts for one command; `tmactl mock` keeps one serving.',
+            file=sys.stderr,
+        )
+
+
+@contextmanager
+def _controller(bench: Path, port: str | None) -> Iterator["Controller"]:
+    """The controller, reached even if the bench file is wrong outside [controller]."""
+    from tmactl.controller.driver import Controller
+    from tmactl.formats.config import load_controller_config
+    from tmactl.formats.config.controller import ControllerConfig
+    from tmactl.procedures.rig import MOCK, Rig
+
+    no_file = bench == DEFAULT_BENCH and not bench.exists()
+    settings = ControllerConfig() if no_file else load_controller_config(bench)
+    name = port or settings.port
+    if name is None or name == MOCK:
+        with closing(Rig(load_bench(bench, port=port))) as rig:
+            yield rig.controller
+    else:
+        with closing(Controller.open(name, settings)) as controller:
+            yield controller

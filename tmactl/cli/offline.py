@@ -1,0 +1,102 @@
+"""Commands that need no hardware."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from tmactl.cli import options
+from tmactl.cli.console import finish, print_blocks, print_json, progress_bar
+from tmactl.cli.options import DEFAULT_BENCH, load_bench
+from tmactl.errors import InputError
+
+if TYPE_CHECKING:
+    from tmactl.formats.config import Config
+    from tmactl.formats.design import Design
+    from tmactl.formats.table import Table
+
+
+def init(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    force: Annotated[bool, Option("--force", help="Replace an existing file.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a commented bench file that runs on the mock."""
+    from tmactl.formats.config import TEMPLATE_PATH
+    from tmactl.formats.files import check_writable, write_atomically
+
+    check_writable(bench)
+    if bench.exists() and not force:
+        raise InputError(f"{bench}: exists already; name another file, or add --force")
+    write_atomically(bench, TEMPLATE_PATH.read_bytes())
+    if as_json:
+        print_json({"bench": str(bench)})
+    else:
+        print(f"Wrote {bench}. Try: tmactl run {bench}")
+
+
+def design(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    output: Annotated[Path | None, Option("--output", "-o", help="Save the design.")] = None,
+    mode: options.Mode = None,
+    plus1: options.Plus1 = None,
+    minus3: options.Minus3 = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Optimize each element's phase and switch times."""
+    from tmactl.report import text
+
+    config = load_bench(bench, mode=mode, plus1=plus1, minus3=minus3, method=method, seed=seed)
+    options.check_output(output, bench)
+    result = make_design(config)
+    if output:
+        result.save(output)
+    if as_json:
+        print_json(result.model_dump(mode="json"))
+    else:
+        print_blocks([text.design_grid(result), "", *text.metrics_blocks(config, result.metrics)])
+    finish(not result.metrics.misses)
+
+
+def compile_table(
+    output: Annotated[Path, Option("--output", "-o", help="The table file to write.")],
+    bench: options.BenchFile = DEFAULT_BENCH,
+    mode: options.Mode = None,
+    plus1: options.Plus1 = None,
+    minus3: options.Minus3 = None,
+    method: options.Method = None,
+    quantizer: options.Quantizer = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Optimize, quantize and save a switch table."""
+    from tmactl.report import text
+
+    config = load_bench(
+        bench, mode=mode, plus1=plus1, minus3=minus3, method=method, quantizer=quantizer, seed=seed
+    )
+    options.check_output(output, bench)
+    table = make_table(config)
+    table.save(output)
+    if as_json:
+        print_json(table.model_dump(mode="json"))
+    else:
+        print_blocks([*text.table_blocks(table), f"Wrote {output}."])
+    finish(not table.metrics.misses)
+
+
+def make_design(config: "Config") -> "Design":
+    from tmactl.synthesis.optimizer import optimize
+
+    with progress_bar("Optimizing") as progress:
+        return optimize(config, progress=progress)
+
+
+def make_table(config: "Config") -> "Table":
+    config.period_ticks()  # refuses an unfit clock before the search
+
+    from tmactl.synthesis.quantizer import quantize
+
+    return quantize(make_design(config))

@@ -1,0 +1,80 @@
+"""Arguments that several commands share, and the settings that they override."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from tmactl.errors import InputError
+
+if TYPE_CHECKING:
+    from tmactl.formats.config import Config
+
+DEFAULT_BENCH = Path("bench.toml")
+_ANGLES = "THETA[,PHI]"
+
+BenchFile = Annotated[Path, Argument(metavar="[BENCH]", help="The bench file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Mode = Annotated[str | None, Option(metavar="single|dual", help="Override beams.mode.")]
+Plus1 = Annotated[str | None, Option(metavar=_ANGLES, help="The +1 beam's direction, in degrees.")]
+Minus3 = Annotated[str | None, Option(metavar=_ANGLES, help="The -3 beam's direction, in degrees.")]
+Probe = Annotated[str | None, Option(metavar=_ANGLES, help="Where the receiving antenna stands.")]
+Method = Annotated[
+    str | None, Option(metavar="gradient|de|none", help="The optimizer; de is the paper's.")
+]
+Quantizer = Annotated[str | None, Option(metavar="joint|round", help="The quantizer.")]
+Seed = Annotated[int | None, Option(help="Override synthesis.seed.")]
+Port = Annotated[str | None, Option(help="Override controller.port.")]
+Resource = Annotated[str | None, Option(help="Override analyzer.resource.")]
+
+# The section of the bench file that each flag overrides.
+_SECTIONS = {
+    "mode": "beams",
+    "plus1": "beams",
+    "minus3": "beams",
+    "method": "synthesis",
+    "quantizer": "synthesis",
+    "seed": "synthesis",
+    "port": "controller",
+    "resource": "analyzer",
+    "probe": "analyzer",
+}
+
+
+def load_bench(path: Path, **flags: str | int | None) -> "Config":
+    """The bench file, with the flags that were given laid over it."""
+    from tmactl.formats.config import load_config
+    from tmactl.formats.config.beams import direction_keys
+
+    if path == DEFAULT_BENCH and not path.exists():
+        raise InputError(f"{path}: is not in this folder; name a bench file, or run `tmactl init`")
+    overrides: dict[str, dict[str, object]] = {}
+    for key, value in flags.items():
+        if value is not None:
+            is_direction = key in ("plus1", "minus3", "probe")
+            setting = (
+                direction_keys(parse_direction(str(value), f"--{key}")) if is_direction else value
+            )
+            overrides.setdefault(_SECTIONS[key], {})[key] = setting
+    config = load_config(path, **overrides)
+    if flags.get("minus3") is not None and config.beams.mode == "single":
+        raise InputError(f"--minus3 {flags['minus3']}: single mode has no -3 beam; add --mode dual")
+    return config
+
+
+def parse_direction(text: str, name: str) -> float | tuple[float, float]:
+    try:
+        theta, comma, phi = text.replace("°", "").partition(",")
+        return (float(theta), float(phi)) if comma else float(theta)
+    except ValueError:
+        raise InputError(f"{name} = {text!r}: must be THETA or THETA,PHI in degrees") from None
+
+
+def check_output(output: Path | None, *inputs: Path) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    from tmactl.formats.files import check_writable
+
+    if output is not None:
+        check_writable(output)
+        if any(output.resolve() == path.resolve() for path in inputs):
+            raise InputError(f"{output}: is an input of this command; name another output file")

@@ -1,0 +1,1 @@
+"""The FPGA switch controller: its wire protocol and its serial driver."""

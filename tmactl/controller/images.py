@@ -1,0 +1,21 @@
+"""Between tables and slot images."""
+
+from tmactl.controller.protocol import Q_LAGS, Image, Row
+from tmactl.formats.config.controller import ControllerConfig
+from tmactl.formats.table import Table, TableElement
+
+
+def make_image(settings: ControllerConfig, period_ticks: int, rows: tuple[Row, ...]) -> Image:
+    """An image whose quarter-period shift follows the hybrid's sign."""
+    return Image(period_ticks, settings.dead_ticks, Q_LAGS if settings.hybrid_deg > 0 else 0, rows)
+
+
+def table_image(table: Table) -> Image:
+    rows = tuple(
+        Row(e.on_tick, e.width_ticks, e.phase_code, e.attenuator_code) for e in table.elements
+    )
+    return make_image(table.controller, table.period_ticks, rows)
+
+
+def image_elements(image: Image) -> tuple[TableElement, ...]:
+    return tuple(TableElement(**row._asdict()) for row in image.rows)

@@ -1,0 +1,78 @@
+"""The mock controller, front end and analyzer, served on loopback sockets."""
+
+import socket
+import threading
+
+from tmactl.controller.protocol import VERSION, Capabilities
+from tmactl.emulator.analyzer import MockAnalyzer
+from tmactl.emulator.controller import MockController
+from tmactl.emulator.families import FAMILIES
+from tmactl.emulator.frontend import FrontEnd, Reals
+from tmactl.emulator.server import HOST, Server, receive
+from tmactl.emulator.sweeper import Sweeper
+from tmactl.formats.config import Config
+from tmactl.formats.limits import MAX_PERIOD_TICKS
+
+_SLOTS = 64
+_LONGEST_LINE_BYTES = 4096
+
+
+class MockBench:
+    """A running mock. `port` is its pyserial URL and `resource` its VISA name."""
+
+    def __init__(
+        self,
+        config: Config,
+        positions_m: Reals,
+        feed: Reals,
+        controller_port: int = 0,
+        analyzer_port: int = 0,
+    ) -> None:
+        parts = config.require_controller()
+        self.frontend = FrontEnd(config, positions_m, feed)
+        self.controller = MockController(
+            Capabilities(
+                protocol_version=VERSION,
+                elements=len(positions_m),
+                slots=_SLOTS,
+                phase_bits=parts.phase_bits,
+                attenuator_bits=parts.attenuator_bits,
+                tick_hz=round(parts.tick_hz),
+                max_period_ticks=MAX_PERIOD_TICKS,
+            )
+        )
+        sweeper = Sweeper(lambda: self.frontend.tones(self.controller.live), self.frontend.settings)
+        self.analyzer = MockAnalyzer(FAMILIES["keysight-x"], sweeper)
+        self._port_lock = threading.Lock()
+        self._analyzer_lock = threading.Lock()
+        self._serial = Server(controller_port, self._serve_controller)
+        try:
+            self._scpi = Server(analyzer_port, self._serve_analyzer)
+        except BaseException:
+            self._serial.stop()
+            raise
+        self.port = f"socket://{HOST}:{self._serial.port}"
+        self.resource = f"TCPIP::{HOST}::{self._scpi.port}::SOCKET"
+
+    def stop(self) -> None:
+        self._serial.stop()
+        self._scpi.stop()
+
+    def _serve_controller(self, connection: socket.socket) -> None:
+        # Like a serial port it has one user; the wait covers a user who is just leaving.
+        if not self._port_lock.acquire(timeout=0.2):
+            return
+        try:
+            while data := receive(connection):
+                connection.sendall(self.controller.receive(data))
+        finally:
+            self._port_lock.release()
+
+    def _serve_analyzer(self, connection: socket.socket) -> None:
+        pending = b""
+        while len(pending) <= _LONGEST_LINE_BYTES and (data := receive(connection)):
+            *lines, pending = (pending + data).split(b"\n")
+            for line in lines:
+                with self._analyzer_lock:
+                    reply = self.analyzer.receive(line.decode("latin-1"))
+                connection.sendall(reply)

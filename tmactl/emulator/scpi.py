@@ -1,0 +1,45 @@
+"""SCPI syntax for the mock analyzer."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_MULTIPLIERS = {"": 1.0, "HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "DB": 1.0, "DBM": 1.0}
+
+
+class Command(NamedTuple):
+    header: str
+    is_query: bool
+    argument: str
+
+
+def commands(line: str) -> Iterator[Command]:
+    for part in line.split(";"):
+        header, _, argument = part.strip().partition(" ")
+        if header:
+            yield Command(canonical(header.rstrip("?")), header.endswith("?"), argument.strip())
+
+
+def canonical(header: str) -> str:
+    """A header in short form, without the optional SENSe root and suffix 1."""
+    words = [short(word.removesuffix("1")) for word in header.upper().strip(":").split(":")]
+    return ":".join(words[1:] if words[0] == "SENS" else words)
+
+
+def short(word: str) -> str:
+    """A keyword's short form: four letters, or three if the fourth is a vowel."""
+    if len(word) <= 4 or not word.isalpha():
+        return word
+    return word[:3] if word[3] in "AEIOU" else word[:4]
+
+
+def number(argument: str) -> float:
+    match = re.fullmatch(r"([-+]?[\d.]+(?:E[-+]?\d{1,2})?)\s*([A-Z]*)", argument.upper())
+    if match is None or match[2] not in _MULTIPLIERS:
+        raise ValueError(argument)
+    return float(match[1]) * _MULTIPLIERS[match[2]]
+
+
+def block(payload: bytes, digits: int | None = None) -> bytes:
+    size = str(len(payload)).zfill(digits or 1)
+    return f"#{len(size)}{size}".encode() + payload

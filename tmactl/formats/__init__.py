@@ -1,0 +1,1 @@
+"""What tmactl reads and writes: validated models and their files."""

@@ -1,0 +1,21 @@
+"""The [analyzer] section: the instrument, its antenna and what counts as agreement."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from tmactl.formats.config.beams import Direction
+from tmactl.formats.config.controller import Address
+from tmactl.formats.model import Model, Real
+
+
+class AnalyzerConfig(Model):
+    resource: Address | None = None
+    profile: Address | None = None
+    visa_library: Address = "@py"
+    timeout_s: Annotated[Real, Field(ge=0.01, le=600)] = 3.0
+    reference_level_dbm: Annotated[Real, Field(ge=-100, le=30)] = 0.0
+    attenuation_db: Annotated[Real, Field(ge=0, le=70)] = 10.0
+    probe: Direction | None = None
+    offset_db: Annotated[Real, Field(ge=-300, le=300)] | None = None
+    tolerance_percent: Annotated[Real, Field(gt=0, le=50)] = 5.0

@@ -1,0 +1,83 @@
+"""The [controller] section: the link to the FPGA, and the parts that it drives."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tmactl.formats.limits import MAX_CODE_BITS, MAX_DEAD_TICKS, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS
+from tmactl.formats.model import FieldError, Model, Real, Whole
+from tmactl.formats.units import Hertz, format_hz
+
+Bits = Annotated[Whole, Field(ge=0, le=MAX_CODE_BITS)]
+Duration = Annotated[Real, Field(ge=0, le=1)]
+Address = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f]*$")]
+
+# The keys that decide what a table's numbers mean, and that a table must share with its bench.
+CODE_KEYS = (
+    "tick_hz",
+    "phase_bits",
+    "phase_sign",
+    "attenuator_bits",
+    "attenuator_step_db",
+    "attenuator_sign",
+    "hybrid_deg",
+    "min_pulse_s",
+    "dead_time_s",
+)
+
+
+class ControllerConfig(Model):
+    port: Address | None = None
+    baud: Annotated[Whole, Field(ge=300, le=100_000_000)] = 115_200
+    timeout_s: Annotated[Real, Field(ge=0.001, le=60)] = 0.5
+    tick_hz: Annotated[Hertz, Field(ge=1e3, le=1e13)] = 100e6
+    phase_bits: Bits = 6
+    phase_sign: Literal[1, -1] = 1
+    attenuator_bits: Bits = 6
+    attenuator_step_db: Annotated[Real, Field(ge=1e-4, le=20)] = 0.5
+    attenuator_sign: Literal[-1, 1] = -1
+    hybrid_deg: Literal[-90, 90] = -90
+    min_pulse_s: Duration = 0.0
+    dead_time_s: Duration = 0.0
+
+    @property
+    def min_pulse_ticks(self) -> int:
+        return max(1, self._ticks(self.min_pulse_s))
+
+    @property
+    def dead_ticks(self) -> int:
+        return self._ticks(self.dead_time_s)
+
+    def _ticks(self, duration_s: float) -> int:
+        return math.ceil(duration_s * self.tick_hz - 1e-9)
+
+    def period_ticks(self, modulation_hz: float) -> int:
+        """The multiple of 4 ticks nearest to one period, if the switches can run at it."""
+        exact = self.tick_hz / modulation_hz
+        if not MIN_PERIOD_TICKS <= exact <= MAX_PERIOD_TICKS:
+            side, ticks = "least", MIN_PERIOD_TICKS
+            if exact > MAX_PERIOD_TICKS:
+                side, ticks = "most", MAX_PERIOD_TICKS
+            raise FieldError(
+                "controller.tick_hz",
+                f"gives {exact:.3g} ticks a period at modulation_hz = {format_hz(modulation_hz)}; "
+                f"it must be at {side} {format_hz(ticks * modulation_hz)} ({ticks} ticks)",
+                self.tick_hz,
+            )
+        period = 4 * math.floor(exact / 4 + 0.5)
+        if self.dead_ticks + self.min_pulse_ticks > period // 2:
+            key = "dead_time_s" if self.dead_ticks >= self.min_pulse_ticks else "min_pulse_s"
+            raise FieldError(
+                f"controller.{key}",
+                f"dead_time_s ({self.dead_ticks} ticks) and min_pulse_s ({self.min_pulse_ticks}) "
+                f"must fit in half a period, {period // 2} ticks",
+                getattr(self, key),
+            )
+        if self.dead_ticks > MAX_DEAD_TICKS:
+            raise FieldError(
+                "controller.dead_time_s",
+                f"must be at most {MAX_DEAD_TICKS} ticks",
+                self.dead_time_s,
+            )
+        return period

@@ -1,0 +1,100 @@
+"""Reading and writing files: bounded, atomic, and with errors that name the file."""
+
+import codecs
+import contextlib
+import json
+import os
+import secrets
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from tmactl.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 4 << 20
+MAX_JSON_BYTES = 256 << 20
+
+
+def data_folder(name: str) -> Path:
+    """The installed copy of the folder firmware_tables, instruments or mock."""
+    return Path(str(resources.files(f"tmactl._{name}")))
+
+
+def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file saved as UTF-8, UTF-16 or Windows-1252, with LF line ends."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError(f"{path}: is not a file")
+        with Path(path).open("rb") as file:
+            if (size := os.fstat(file.fileno()).st_size) > max_bytes:
+                raise InputError(f"{path}: has {size} bytes; the limit is {max_bytes}")
+            raw = file.read(max_bytes)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not text (byte {error.start}); save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+
+
+def read_json(path: PathLike) -> Any:
+    text = read_text(path, MAX_JSON_BYTES)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is damaged or is not JSON: {error}") from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path before the work that would fill it."""
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: is not a file; name a file to write")
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: the folder {target.parent} does not exist")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace a file with all of `content`, or leave it as it was."""
+    check_writable(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".tmactl-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

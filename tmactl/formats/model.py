@@ -1,0 +1,94 @@
+"""The base of every stored model, and validation errors in a user's terms."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from tmactl.errors import InputError
+
+Real = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Whole = Annotated[int, Strict()]
+Count = Annotated[Whole, Field(ge=0)]
+Flag = Annotated[bool, Strict()]
+
+_MOST_PROBLEMS = 8
+_NO_VALUE = object()
+
+
+class FieldError(ValueError):
+    """Raised in a validator to blame one key, given as a dotted path below that model."""
+
+    def __init__(self, key: str, problem: str, value: object = _NO_VALUE) -> None:
+        super().__init__(problem)
+        self.key = key
+        self.value = value
+
+
+class Model(BaseModel):
+    """An immutable record that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise FieldError(str(key), f"unknown key; {suggest(key, cls.model_fields)}")
+        return data
+
+    @classmethod
+    def parse(cls, data: object, origin: str) -> Self:
+        """Validate `data`, or raise an InputError that names `origin` and each bad field."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            problems = error.errors()
+            # A list whose entries fail is also reported as too short.
+            causes = [p for p in problems if p["type"] != "too_short"] or problems
+            lines = [f"{origin}: {_describe(problem)}" for problem in causes[:_MOST_PROBLEMS]]
+            if len(causes) > _MOST_PROBLEMS:
+                lines.append(f"and {len(causes) - _MOST_PROBLEMS} more")
+            raise InputError("\n".join(lines)) from None
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The likeliest meaning of a misspelt word, or else all the choices."""
+    known, typed = list(choices), str(word).lower()
+    close = [choice for choice in known if choice.startswith(f"{typed}_")]
+    close = close or difflib.get_close_matches(typed, known, n=1)
+    return f"did you mean {' or '.join(close)}?" if close else f"choose from {', '.join(known)}"
+
+
+def show(value: object) -> str:
+    """A value as it would be typed, cut to fit a message."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and abs(value) > 10**40:
+        return "a number of over 40 digits"
+    text = f"{value:.12g}" if isinstance(value, float) and abs(value) >= 1e4 else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _describe(error: ErrorDetails) -> str:
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    value = error["input"]
+    problem = re.sub(r"^\w+ should", "must", error["msg"]).replace(" after validation", "")
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, FieldError):
+        path, value, problem = f"{path}.{cause.key}", cause.value, str(cause)
+    elif isinstance(cause, ValueError):
+        problem = str(cause)
+    elif error["type"] == "missing":
+        value, problem = _NO_VALUE, "is missing"
+    elif error["type"] == "model_type":
+        problem = "must be a table of keys, { key = value }"
+    elif error["type"] == "tuple_type":
+        problem = "must be a list"
+    path = path.removeprefix(".") or "the content"
+    return f"{path}: {problem}" if value is _NO_VALUE else f"{path} = {show(value)}: {problem}"

@@ -1,0 +1,96 @@
+"""An analyzer profile: the SCPI dialect and limits of one family. See docs/analyzers.md."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from tmactl.errors import InputError
+from tmactl.formats.document import check_version
+from tmactl.formats.files import PathLike, data_folder, read_toml
+from tmactl.formats.model import Model, Real, Whole, suggest
+
+MIN_TRACE_POINTS = 51
+MAX_TRACE_POINTS = 100_001
+
+
+def _regular_expression(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"must be a regular expression: {error}") from None
+    return pattern
+
+
+def _one_line(command: str) -> str:
+    if not re.fullmatch(r"[ -~]{1,200}", command):
+        raise ValueError("must be one line of up to 200 ASCII characters")
+    return command
+
+
+Command = Annotated[str, AfterValidator(_one_line)]
+Expression = Annotated[str, Field(max_length=200), AfterValidator(_regular_expression)]
+Positive = Annotated[Real, Field(gt=0, le=1e13)]
+TraceFormat = Literal["ascii", "float32-little", "float32-big"]
+
+
+class Headers(Model):
+    """Each is set as `HEADER value` and read back as `HEADER?`."""
+
+    center: Command = ":FREQ:CENT"
+    span: Command = ":FREQ:SPAN"
+    rbw: Command
+    vbw: Command
+    attenuation: Command
+    reference_level: Command
+    points: Command | None = None
+
+
+class Queries(Model):
+    start: Command = ":FREQ:STAR?"
+    stop: Command = ":FREQ:STOP?"
+    sweep: Command = ":INIT:IMM;*OPC?"
+    sweep_time: Command
+    trace: Command
+    error: Command | None = None
+
+
+class Profile(Model):
+    format_version: Literal[1] = 1
+    name: Command
+    identity: Expression
+    setup: tuple[Command, ...]
+    expect: dict[Command, Expression] = Field(default_factory=dict)
+    headers: Headers
+    queries: Queries
+    trace_format: TraceFormat
+    points: Annotated[Whole, Field(ge=MIN_TRACE_POINTS, le=MAX_TRACE_POINTS)] | None = None
+    min_rbw_hz: Positive
+    max_rbw_hz: Positive
+    max_attenuation_db: Annotated[Real, Field(ge=0)]
+    sweep_time_factor: Annotated[Real, Field(ge=1, le=100)] = 2.0
+    silence_advice: Annotated[str, Field(max_length=500)] = ""
+
+
+def shipped_profiles() -> dict[str, Profile]:
+    """The profiles in instruments/, by file name without its ending."""
+    return {path.stem: _read(path) for path in sorted(data_folder("instruments").glob("*.toml"))}
+
+
+def load_profile(name: str) -> Profile:
+    """A shipped profile by its name, or a user's file by a path that ends in .toml."""
+    if name.lower().endswith(".toml"):
+        return _read(name)
+    shipped = shipped_profiles()
+    if name not in shipped:
+        raise InputError(
+            f"analyzer.profile = {name!r}: must be a shipped profile or a .toml file; "
+            f"{suggest(name, shipped)}"
+        )
+    return shipped[name]
+
+
+def _read(path: PathLike) -> Profile:
+    data = read_toml(path)
+    check_version(data.get("format_version", 1), 1, path)
+    return Profile.parse(data, str(path))

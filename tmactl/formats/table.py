@@ -1,0 +1,119 @@
+"""A switch table: the ticks and codes that the controller runs."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tmactl.errors import InputError
+from tmactl.formats.config import Config
+from tmactl.formats.config.controller import CODE_KEYS, ControllerConfig
+from tmactl.formats.document import Document
+from tmactl.formats.limits import MAX_PERIOD_TICKS, MIN_PERIOD_TICKS
+from tmactl.formats.metrics import Metrics
+from tmactl.formats.model import Count, FieldError, Model, Real, Whole, show
+from tmactl.formats.source import Source
+
+
+class TableElement(Model):
+    """One element's codes. `on_tick` starts the I branch's +1 pulse; width 0 is off."""
+
+    on_tick: Count
+    width_ticks: Count
+    phase_code: Count
+    attenuator_code: Count
+
+
+def codes_crc32(period_ticks: int, elements: Sequence[TableElement]) -> int:
+    """The CRC-32 of the period and then all codes, as decimals with a space between them."""
+    numbers = [period_ticks]
+    for e in elements:
+        numbers += [e.on_tick, e.width_ticks, e.phase_code, e.attenuator_code]
+    return zlib.crc32(" ".join(map(str, numbers)).encode())
+
+
+class Table(Document):
+    format: Literal["tmactl-table"] = "tmactl-table"
+    format_version: Literal[1] = 1
+    period_ticks: Annotated[Whole, Field(ge=MIN_PERIOD_TICKS, le=MAX_PERIOD_TICKS, multiple_of=4)]
+    modulation_hz: Real
+    elements: tuple[TableElement, ...]
+    codes_crc32: Count | None = None
+    metrics: Metrics
+    source: Source
+
+    @property
+    def controller(self) -> ControllerConfig:
+        """The settings that give the codes their meaning."""
+        return self.source.config.require_controller()
+
+    def check_made_for(self, config: Config) -> None:
+        """Refuse a bench on which these codes would mean something else."""
+        made, bench = self.source.config, config.require_controller()
+        pairs = {
+            "array.elements": (made.array.count, config.array.count),
+            "signal.carrier_hz": (made.signal.carrier_hz, config.signal.carrier_hz),
+            "array.kind": (made.array.kind, config.array.kind),
+            "array.columns": (made.array.columns, config.array.columns),
+            "array.positions_m": (made.array.positions_m, config.array.positions_m),
+            "array spacing and radius, in metres": tuple(
+                [float(f"{m:.6g}") for m in c.array.lengths_m(c.signal.wavelength_m)]
+                for c in (made, config)
+            ),
+        }
+        for key in CODE_KEYS:
+            pairs[f"controller.{key}"] = getattr(self.controller, key), getattr(bench, key)
+        if not bench.attenuator_bits:
+            for key in ("taper", "taper_sidelobe_db"):
+                pairs[f"array.{key}"] = getattr(made.array, key), getattr(config.array, key)
+        for key, (ours, theirs) in pairs.items():
+            if ours != theirs:
+                raise InputError(
+                    f"{config.origin}: {key} = {show(theirs)}, but the table was made for "
+                    f"{show(ours)}; compile it again for this bench"
+                )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source.config.controller is None:
+            raise FieldError("source.config.controller", "is missing")
+        if len(self.elements) != (count := self.source.config.array.count):
+            raise FieldError("elements", f"has {len(self.elements)} entries for {count} elements")
+        self._check_codes()
+        resulting_hz = self.controller.tick_hz / self.period_ticks
+        if not math.isclose(self.modulation_hz, resulting_hz):
+            raise FieldError(
+                "modulation_hz",
+                f"must be tick_hz / period_ticks = {resulting_hz}",
+                self.modulation_hz,
+            )
+        if self.codes_crc32 not in (None, codes_crc32(self.period_ticks, self.elements)):
+            raise FieldError(
+                "codes_crc32",
+                "does not match the codes, so the metrics are not theirs. Compile the table "
+                "again; or, if you edited it on purpose, delete this key",
+                self.codes_crc32,
+            )
+        return self
+
+    def _check_codes(self) -> None:
+        settings = self.controller
+        highest = {
+            "on_tick": self.period_ticks - 1,
+            "width_ticks": self.period_ticks // 2 - settings.dead_ticks,
+            "phase_code": (1 << settings.phase_bits) - 1,
+            "attenuator_code": (1 << settings.attenuator_bits) - 1,
+        }
+        shortest = settings.min_pulse_ticks
+        for index, element in enumerate(self.elements):
+            for key, limit in highest.items():
+                if (value := getattr(element, key)) > limit:
+                    raise FieldError(f"elements[{index}].{key}", f"must be at most {limit}", value)
+            if 0 < element.width_ticks < shortest:
+                raise FieldError(
+                    f"elements[{index}].width_ticks",
+                    f"must be 0 or at least {shortest}",
+                    element.width_ticks,
+                )

@@ -1,0 +1,1 @@
+"""Measurement procedures that combine theory and instruments."""

@@ -1,0 +1,162 @@
+"""The open devices of one bench. Light to import, so that `status` and `off` start quickly."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from tmactl.controller.driver import Controller
+from tmactl.controller.protocol import Image, Status
+from tmactl.errors import DeviceError, InputError
+from tmactl.formats.config import Config
+from tmactl.formats.config.beams import Direction
+
+if TYPE_CHECKING:
+    from tmactl.analyzer.driver import Analyzer
+    from tmactl.analyzer.tones import Spectrum
+    from tmactl.emulator.bench import MockBench
+
+MOCK = "mock"
+
+
+def start_mock(config: Config, controller_port: int = 0, analyzer_port: int = 0) -> "MockBench":
+    """Serve a mock of the bench that `config` describes."""
+    import numpy as np
+
+    from tmactl.emulator.bench import MockBench
+    from tmactl.synthesis.layout import amplitudes, positions_m
+
+    positions = positions_m(config)
+    feed = np.ones(len(positions))
+    if not config.require_controller().attenuator_bits:
+        feed = amplitudes(config)
+    return MockBench(config, positions, feed, controller_port, analyzer_port)
+
+
+def describe(status: Status) -> str:
+    """A sentence on the array's state."""
+    if status.live:
+        return f"The array is running table {status.table_crc32:08x} from slot {status.slot}."
+    return "The array is off."
+
+
+class Rig:
+    """Connects to the controller at once, and to the analyzer when it is first needed.
+
+    `changed` says whether anything was made live through this connection.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.settings = config.require_controller()
+        self.changed = False
+        self._known: Image | None = None
+        port = self.settings.port
+        if port is None:
+            raise InputError(
+                f'{config.origin}: controller.port: is missing; give a port such as "COM10" or '
+                '"/dev/ttyUSB1", or "mock"'
+            )
+        self.mock = start_mock(config) if port == MOCK else None
+        try:
+            self.controller = Controller.open(self.mock.port if self.mock else port, self.settings)
+        except BaseException:
+            if self.mock:
+                self.mock.stop()
+            raise
+
+    def close(self) -> None:
+        if "analyzer" in self.__dict__:
+            self.analyzer.close()
+        self.controller.close()
+        if self.mock:
+            self.mock.stop()
+
+    @cached_property
+    def analyzer(self) -> "Analyzer":
+        from tmactl.analyzer.driver import Analyzer
+
+        resource = self.config.analyzer.resource
+        if resource is None:
+            raise InputError(
+                f"{self.config.origin}: analyzer.resource: is missing; give a VISA resource name, "
+                'or "mock"'
+            )
+        if resource == MOCK:
+            if self.mock is None:
+                raise InputError(
+                    f"{self.config.origin}: analyzer.resource = 'mock': sees only the array of "
+                    "controller.port = 'mock'; give both addresses that `tmactl mock` prints"
+                )
+            resource = self.mock.resource
+        return Analyzer(resource, self.config.analyzer)
+
+    @property
+    def probe(self) -> Direction:
+        if self.config.analyzer.probe is None:
+            raise InputError(
+                f"{self.config.origin}: analyzer.probe: is missing; say where the receiving "
+                "antenna stands, as in probe = { theta_deg = 80 }"
+            )
+        return self.config.analyzer.probe
+
+    @property
+    def working_slot(self) -> int:
+        """The last slot, which takes tables that are not given one."""
+        return self.controller.capabilities.slots - 1
+
+    def check_firmware(self) -> None:
+        """Refuse a controller that was built for another bench."""
+        if found := self.controller.mismatches(self.settings, self.config.array.count):
+            raise InputError("\n".join(f"{self.config.origin}: {line}" for line in found))
+
+    def put_live(self, image: Image, slot: int | None = None) -> Status:
+        """Store, verify and activate an image."""
+        self.check_firmware()
+        slot = self.working_slot if slot is None else slot
+        self.controller.store(slot, [image])
+        return self.activate(slot, image)
+
+    def activate(self, slot: int, image: Image) -> Status:
+        self.changed = True
+        self._known = image
+        return self.controller.activate(slot, image.crc32)
+
+    def live_image(self, status: Status) -> Image | None:
+        """The table that `status` reports, read from the controller unless it is known."""
+        if not status.live:
+            return None
+        if self._known is None or self._known.crc32 != status.table_crc32:
+            self._known = self.controller.read(status.slot)
+        if self._known.crc32 != status.table_crc32:
+            raise DeviceError(
+                f"slot {status.slot} was overwritten after it went live, so the live table cannot "
+                "be read back; upload it again",
+                describe(status),
+            )
+        return self._known
+
+    def check_ready(self, period_ticks: int) -> None:
+        """Meet whatever would stop a measurement, before the array is changed."""
+        from tmactl.analyzer.tones import prepare
+
+        self.check_firmware()
+        _ = self.probe
+        prepare(self.analyzer, self.config.signal.carrier_hz, self.settings.tick_hz / period_ticks)
+
+    def read_spectrum(self, status: Status) -> "Spectrum":
+        """Sweep, and make sure that the array stayed in the state `status` meanwhile."""
+        from tmactl.analyzer.tones import read_spectrum
+
+        modulation_hz = self.settings.tick_hz / (status.period_ticks or self.config.period_ticks())
+        try:
+            spectrum = read_spectrum(self.analyzer, self.config.signal.carrier_hz, modulation_hz)
+            after = self.controller.status()
+        except DeviceError as error:
+            error.array_state = describe(status).replace(" is ", " was last seen ", 1)
+            raise
+        if (after.live, after.table_crc32) != (status.live, status.table_crc32):
+            raise DeviceError(
+                "the live table changed during the sweep: the controller was reset, or another "
+                "program is driving it",
+                describe(after),
+            )
+        return spectrum

@@ -1,0 +1,122 @@
+"""Between continuous excitations and the integers that the hardware takes."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tmactl.formats.config.controller import ControllerConfig
+from tmactl.formats.table import TableElement
+from tmactl.theory.harmonics import Excitation
+from tmactl.theory.types import Integers, Reals
+
+
+class Steps(NamedTuple):
+    """Integer settings, free of the parts' signs: phase steps lead and attenuator steps cut."""
+
+    on: Integers
+    width: Integers
+    phase: Integers
+    attenuation: Integers
+
+
+class Hardware:
+    """What the switches, phase shifters and attenuators of a bench can do.
+
+    `fixed` is what each element adds to its settings. Its amplitude is the feed.
+    """
+
+    def __init__(self, settings: ControllerConfig, period_ticks: int, fixed: Excitation) -> None:
+        self.settings = settings
+        self.period_ticks = period_ticks
+        self.fixed = fixed
+        self.phases = 1 << settings.phase_bits
+        self.deepest = (1 << settings.attenuator_bits) - 1
+        self.narrowest = settings.min_pulse_ticks
+        self.widest = period_ticks // 2 - settings.dead_ticks
+
+    def excitation(self, steps: Steps) -> Excitation:
+        """What the settings radiate."""
+        gain = 10 ** (-self.settings.attenuator_step_db / 20 * steps.attenuation)
+        return Excitation(
+            amplitude=self.fixed.amplitude * gain,
+            phase_rad=self.fixed.phase_rad + 2 * np.pi / self.phases * steps.phase,
+            centre=self.fixed.centre + (steps.on + steps.width / 2) / self.period_ticks,
+            width=steps.width / self.period_ticks,
+        )
+
+    def nearest(self, wanted: Excitation) -> Steps:
+        """Plain rounding of each quantity on its own, to what the hardware can reach."""
+        width = self.nearest_width(wanted)
+        return Steps(
+            on=self.nearest_on(wanted.centre, width),
+            width=width,
+            phase=self.nearest_phase(wanted.phase_rad),
+            attenuation=np.clip(_whole(self.attenuation_steps(wanted.amplitude)), 0, self.deepest),
+        )
+
+    def nearest_width(self, wanted: Excitation) -> Integers:
+        ticks = wanted.width * self.period_ticks
+        width = np.clip(_whole(ticks), self.narrowest, self.widest)
+        return np.where((ticks < self.narrowest / 2) | (wanted.amplitude == 0), 0, width)
+
+    def nearest_on(self, centre: Reals, width: Integers) -> Integers:
+        return _whole((centre - self.fixed.centre) * self.period_ticks - width / 2)
+
+    def nearest_phase(self, phase_rad: Reals) -> Integers:
+        return _whole((phase_rad - self.fixed.phase_rad) * self.phases / (2 * np.pi))
+
+    def attenuation_steps(self, amplitude: Reals) -> Reals:
+        """The exact, unlimited attenuation that gives amplitudes in these proportions."""
+        gain = amplitude / np.maximum(self.fixed.amplitude, 1e-30)
+        gain = np.maximum(gain / gain.max(axis=-1, keepdims=True), 1e-30)
+        steps: Reals = -20 * np.log10(gain) / self.settings.attenuator_step_db
+        return steps
+
+    def shortfalls(self, wanted: Excitation) -> Iterator[str]:
+        """A warning for each thing that `wanted` asks and the hardware cannot reach."""
+        used = (wanted.amplitude > 0) & (wanted.width > 0)
+        ticks = wanted.width * self.period_ticks
+        if count := np.count_nonzero(used & (ticks > self.widest + 0.5)):
+            yield (
+                f"dead_time_s limits pulses to {self.widest} ticks; "
+                f"{count} element(s) want up to {ticks[used].max():.1f}"
+            )
+        if count := np.count_nonzero(used & (ticks < self.narrowest - 0.5)):
+            yield (
+                f"a pulse must be off or at least {self.narrowest} tick(s) (min_pulse_s); "
+                f"{count} element(s) want down to {ticks[used].min():.1f}"
+            )
+        steps = self.attenuation_steps(wanted.amplitude)
+        if self.deepest and (count := np.count_nonzero(used & (steps > self.deepest + 0.5))):
+            step_db = self.settings.attenuator_step_db
+            yield (
+                f"the attenuator range is {self.deepest * step_db:g} dB; "
+                f"{count} element(s) want up to {steps[used].max() * step_db:.1f} dB"
+            )
+
+    def encode(self, steps: Steps) -> tuple[TableElement, ...]:
+        rows = zip(
+            (steps.on % self.period_ticks).tolist(),
+            steps.width.tolist(),
+            (self.settings.phase_sign * steps.phase % self.phases).tolist(),
+            self._with_attenuator_sign(steps.attenuation).tolist(),
+            strict=True,
+        )
+        return tuple(
+            TableElement(on_tick=on, width_ticks=width, phase_code=phase, attenuator_code=code)
+            for on, width, phase, code in rows
+        )
+
+    def decode(self, elements: Sequence[TableElement]) -> Steps:
+        on, width, phase, code = np.array(
+            [(e.on_tick, e.width_ticks, e.phase_code, e.attenuator_code) for e in elements]
+        ).T
+        return Steps(on, width, self.settings.phase_sign * phase, self._with_attenuator_sign(code))
+
+    def _with_attenuator_sign(self, values: Integers) -> Integers:
+        return values if self.settings.attenuator_sign < 0 else self.deepest - values
+
+
+def _whole(values: Reals) -> Integers:
+    return np.rint(values).astype(np.intp)

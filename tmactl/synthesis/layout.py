@@ -1,0 +1,52 @@
+"""Element positions and amplitudes from a bench description."""
+
+import numpy as np
+
+from tmactl.errors import InputError
+from tmactl.formats.config import Config
+from tmactl.theory import geometry
+from tmactl.theory.aperture import Aperture
+from tmactl.theory.types import Reals
+
+
+def positions_m(config: Config) -> Reals:
+    """Positions (N, 3), in the order of the controller's outputs."""
+    array = config.array
+    spacing_m, radius_m = array.lengths_m(config.signal.wavelength_m)
+    rows, columns = array.rows or 1, array.columns or array.count
+    match array.kind:
+        case "linear":
+            return geometry.line(array.count, spacing_m)
+        case "planar":
+            return geometry.plane(rows, columns, spacing_m)
+        case "circular" | "cylindrical":
+            return geometry.cylinder(rows, columns, radius_m, spacing_m)
+        case "custom":
+            return np.array(array.positions_m, dtype=np.float64)
+
+
+def amplitudes(config: Config) -> Reals:
+    """The taper, with a peak of 1."""
+    array = config.array
+    if isinstance(array.taper, tuple):
+        listed: Reals = np.array(array.taper) / max(array.taper)
+        return listed
+    if array.taper == "uniform":
+        return np.ones(array.count)
+    # SciPy takes a second to load, which `status` and `off` on the mock should not pay.
+    from tmactl.theory.tapers import taper
+
+    rows, columns = array.rows or 1, array.columns or array.count
+    if array.kind in ("planar", "cylindrical"):
+        across = np.ones(columns)
+        if array.kind == "planar":
+            across = taper(array.taper, columns, array.taper_sidelobe_db)
+        return np.outer(taper(array.taper, rows, array.taper_sidelobe_db), across).ravel()
+    aperture = Aperture(positions_m(config), config.signal.wavelength_m)
+    if aperture.rank > 1:
+        raise InputError(
+            f"{config.origin}: array.taper = {array.taper!r}: needs a line, a plane or a "
+            'cylinder to run along; give "uniform" or a list of amplitudes'
+        )
+    place = np.argsort(np.argsort(aperture.positions_m @ aperture.axes[0]))
+    return taper(array.taper, array.count, array.taper_sidelobe_db)[place]

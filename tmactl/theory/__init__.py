@@ -1,0 +1,1 @@
+"""Array mathematics on plain NumPy arrays. docs/method.md states the conventions."""

@@ -1,0 +1,9 @@
+"""Array type aliases."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.intp]
+Flags = NDArray[np.bool_]
