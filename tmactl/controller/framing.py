@@ -26,7 +26,7 @@ class Frame(NamedTuple):
 def encode_frame(frame: Frame) -> bytes:
     body = HEADER.pack(frame.opcode, frame.tag) + frame.payload
     body += zlib.crc32(body).to_bytes(CRC_BYTES, "little")
-    return bytes([END]) + sliplib.encode(body) + bytes([END])
+    return bytes([END, *sliplib.encode(body), END])
 
 
 def decode_frame(packet: bytes) -> Frame | None:

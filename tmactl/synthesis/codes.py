@@ -75,7 +75,7 @@ class Hardware:
 
     def shortfalls(self, wanted: Excitation) -> Iterator[str]:
         """A warning for each thing that `wanted` asks and the hardware cannot reach."""
-        used = (wanted.amplitude > 0) & (wanted.width > 0)
+        used = (wanted.amplitude > 0) & (wanted.width > 1e-3)
         ticks = wanted.width * self.period_ticks
         if count := np.count_nonzero(used & (ticks > self.widest + 0.5)):
             yield (

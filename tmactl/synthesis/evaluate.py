@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from tmactl.formats.metrics import BeamMetrics, Metrics, Miss, UnwantedHarmonic, beam_key
 from tmactl.synthesis.model import ArrayModel, vector
 from tmactl.theory import power
-from tmactl.theory.beamwidth import cut_headings, widths
+from tmactl.theory.beamwidth import Widths, cut_headings, widths
 from tmactl.theory.geometry import angles_deg, separation_deg
 from tmactl.theory.harmonics import Excitation, radiated_harmonics
 from tmactl.theory.types import Reals
 
 HIGHEST_HARMONIC = 63
+SIDELOBE_KEYS = {1: "sidelobe_db", -3: "minus3_sidelobe_db"}
 # Half the last digit that is printed, in dB or degrees.
 LIMIT_TOLERANCE = 0.005
 _GRATING_LOBE_DB = -6.0
@@ -24,9 +26,63 @@ def decibels(power_ratio: float) -> float:
     return 10 * math.log10(max(power_ratio, _TINY))
 
 
+class Beam:
+    """The main lobe of one harmonic. Each figure is computed when it is first needed."""
+
+    def __init__(self, model: ArrayModel, excitation: Excitation, harmonic: int) -> None:
+        self.harmonic = harmonic
+        self._model = model
+        self._phi_deg = model.config.beams.directions[harmonic].phi_deg
+        self.pattern = model.pattern(excitation, harmonic)
+        self.peak, peak_power = self.pattern.peak_near(model.targets[harmonic])
+        self.peak_power = max(peak_power, _TINY)
+        self.pointing_error_deg = separation_deg(self.peak, model.targets[harmonic])
+
+    @cached_property
+    def sidelobe_db(self) -> float | None:
+        sidelobe = self.pattern.highest_peak(besides=self.peak)
+        return decibels(sidelobe / self.peak_power) if sidelobe else None
+
+    @cached_property
+    def headings(self) -> Reals:
+        return cut_headings(self._model.aperture, self.peak, self._phi_deg)
+
+    @cached_property
+    def cuts(self) -> list[Widths]:
+        return [widths(self.pattern, self.peak, heading) for heading in self.headings]
+
+    @property
+    def widest_deg(self) -> float:
+        return max(cut.first_null_deg for cut in self.cuts)
+
+    def metrics(self, plus1_power: float) -> BeamMetrics:
+        theta_deg, phi_deg = angles_deg(self.peak, self._phi_deg)
+        kernel = _own_kernel(self._model, self.harmonic)
+        radiated = max(float(power.harmonic_power(self.pattern.weights, kernel)), _TINY)
+        cut, *cross = self.cuts
+        return BeamMetrics(
+            frequency_hz=self._model.frequency_hz(self.harmonic),
+            theta_deg=theta_deg,
+            phi_deg=phi_deg,
+            pointing_error_deg=self.pointing_error_deg,
+            peak_db=decibels(self.peak_power / plus1_power),
+            sidelobe_db=self.sidelobe_db,
+            fnbw_deg=cut.first_null_deg,
+            hpbw_deg=cut.half_power_deg,
+            cross_fnbw_deg=cross[0].first_null_deg if cross else None,
+            cross_hpbw_deg=cross[0].half_power_deg if cross else None,
+            directivity_dbi=decibels(4 * np.pi * self.peak_power / radiated),
+        )
+
+
+def find_beams(model: ArrayModel, excitation: Excitation) -> dict[int, Beam]:
+    return {harmonic: Beam(model, excitation, harmonic) for harmonic in model.useful}
+
+
 def evaluate(model: ArrayModel, excitation: Excitation, warnings: Sequence[str] = ()) -> Metrics:
     """Everything that tmactl predicts of `excitation`."""
-    beams, peaks = measure_beams(model, excitation)
+    found = find_beams(model, excitation)
+    beams = {beam_key(k): beam.metrics(found[1].peak_power) for k, beam in found.items()}
     loss = float(power.loss(excitation, model.kernel, model.useful))
     controller = model.config.controller
     attenuated = controller is not None and controller.attenuator_bits > 0
@@ -36,66 +92,41 @@ def evaluate(model: ArrayModel, excitation: Excitation, warnings: Sequence[str] 
         feed_efficiency_percent=100 * (1 - loss) * power.feed_transmission(excitation),
         attenuator_loss_db=decibels(1 / np.mean(excitation.amplitude**2)) if attenuated else 0.0,
         beams=beams,
-        strongest_unwanted=_strongest_unwanted(model, excitation, peaks[1]),
+        strongest_unwanted=_strongest_unwanted(model, excitation, found[1].peak_power),
         misses=tuple(
             miss
-            for miss in limits(model, excitation, beams, peaks)
+            for beam in found.values()
+            for miss in limits(model, beam)
             if miss.achieved > miss.requested + LIMIT_TOLERANCE
         ),
         warnings=(*warnings, *_grating_lobes(beams)),
     )
 
 
-def measure_beams(
-    model: ArrayModel, excitation: Excitation
-) -> tuple[dict[str, BeamMetrics], dict[int, float]]:
-    """The metrics of each beam, and its peak power."""
-    beams, peaks = {}, {}
-    for harmonic, request in model.config.beams.directions.items():
-        pattern = model.pattern(excitation, harmonic)
-        peak, peak_power = pattern.peak_near(model.targets[harmonic])
-        peaks[harmonic] = peak_power = max(peak_power, _TINY)
-        sidelobe = pattern.highest_peak(besides=peak)
-        cuts = [widths(pattern, peak, h) for h in cut_headings(pattern, peak, request.phi_deg)]
-        theta_deg, phi_deg = angles_deg(peak, request.phi_deg)
-        radiated = float(power.harmonic_power(pattern.weights, _own_kernel(model, harmonic)))
-        beams[beam_key(harmonic)] = BeamMetrics(
-            frequency_hz=model.frequency_hz(harmonic),
-            theta_deg=theta_deg,
-            phi_deg=phi_deg,
-            pointing_error_deg=separation_deg(peak, model.targets[harmonic]),
-            peak_db=decibels(peak_power / peaks[1]),
-            sidelobe_db=decibels(sidelobe / peak_power) if sidelobe else None,
-            fnbw_deg=cuts[0].first_null_deg,
-            hpbw_deg=cuts[0].half_power_deg,
-            cross_fnbw_deg=cuts[1].first_null_deg if cuts[1:] else None,
-            cross_hpbw_deg=cuts[1].half_power_deg if cuts[1:] else None,
-            directivity_dbi=decibels(4 * np.pi * peak_power / max(radiated, _TINY)),
-        )
-    return beams, peaks
-
-
-def limits(
-    model: ArrayModel,
-    excitation: Excitation,
-    beams: dict[str, BeamMetrics],
-    peaks: dict[int, float],
-) -> Iterator[Miss]:
-    """Each limit of the bench file beside the value reached, whether it is met or not."""
+def limits(model: ArrayModel, beam: Beam) -> Iterator[Miss]:
+    """Each limit of the bench file on one beam beside the value reached, met or not."""
     request = model.config.beams
-    for harmonic, key in ((1, "sidelobe_db"), (-3, "minus3_sidelobe_db")):
-        limit_db = request.sidelobe_limit_db(harmonic)
-        beam = beams.get(beam_key(harmonic))
-        if limit_db is not None and beam is not None and beam.sidelobe_db is not None:
-            yield Miss(limit=key, requested=limit_db, achieved=beam.sidelobe_db)
-    if request.max_fnbw_deg is not None:
-        widest_deg = max(beams["+1"].fnbw_deg, beams["+1"].cross_fnbw_deg or 0)
-        yield Miss(limit="max_fnbw_deg", requested=request.max_fnbw_deg, achieved=widest_deg)
+    limit_db = request.sidelobe_limit_db(beam.harmonic)
+    if limit_db is not None and beam.sidelobe_db is not None:
+        yield Miss(
+            limit=SIDELOBE_KEYS[beam.harmonic], requested=limit_db, achieved=beam.sidelobe_db
+        )
+    if request.max_fnbw_deg is not None and beam.harmonic == 1:
+        yield Miss(limit="max_fnbw_deg", requested=request.max_fnbw_deg, achieved=beam.widest_deg)
     for index, null in enumerate(request.nulls):
-        if null.harmonic in peaks:
-            level = abs(complex(model.field(excitation, null.harmonic, vector(null)))) ** 2
-            depth_db = decibels(level / peaks[null.harmonic])
+        if null.harmonic == beam.harmonic:
+            depth_db = decibels(float(beam.pattern.power(vector(null))) / beam.peak_power)
             yield Miss(limit=f"nulls[{index}].depth_db", requested=null.depth_db, achieved=depth_db)
+
+
+def shortfall(model: ArrayModel, excitation: Excitation) -> float:
+    """The sum of all misses in dB and degrees, with those on +1 counting ten times those on −3."""
+    return sum(
+        (miss.achieved - miss.requested) * (1 if harmonic == 1 else 0.1)
+        for harmonic, beam in find_beams(model, excitation).items()
+        for miss in limits(model, beam)
+        if miss.achieved > miss.requested + 1e-6
+    )
 
 
 def _own_kernel(model: ArrayModel, harmonic: int) -> Reals:

@@ -7,13 +7,10 @@ from scipy.optimize import Bounds, OptimizeResult, differential_evolution
 
 from tmactl.errors import InputError
 from tmactl.formats.limits import MAX_DE_ELEMENTS
-from tmactl.synthesis.model import ArrayModel
+from tmactl.synthesis.model import ArrayModel, Progress
 from tmactl.theory import power
 from tmactl.theory.harmonics import Excitation
 from tmactl.theory.types import Reals
-
-# Called with the steps done and the steps in all.
-Progress = Callable[[int, int], None]
 
 _MUTATION = 0.4
 _CROSSOVER = 0.5

@@ -1,5 +1,6 @@
 """A bench description in the terms of the theory."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,10 @@ from tmactl.theory.power import sinc_kernel
 from tmactl.theory.sky import Sky, sample_sky
 from tmactl.theory.types import Complexes, Reals
 
-_SKIES_KEPT = 6
+# Called with the steps done and the steps in all.
+Progress = Callable[[int, int], None]
+
+_SKIES_KEPT = 12
 
 
 def vector(direction: Direction) -> Reals:
@@ -62,6 +66,20 @@ class ArrayModel:
     @property
     def has_phase_shifters(self) -> bool:
         return self.config.controller is None or self.config.controller.phase_bits > 0
+
+    @property
+    def limited(self) -> list[int]:
+        """+1, and −3 too if the bench file limits it."""
+        beams = self.config.beams
+        asked = beams.minus3_sidelobe_db is not None or any(n.harmonic == -3 for n in beams.nulls)
+        return [k for k in self.useful if k == 1 or asked]
+
+    @property
+    def scatters(self) -> bool:
+        """Whether the pulse centres are free, and are used to break up the other harmonics."""
+        settings = self.config.synthesis
+        wanted = settings.scatter and settings.method == "gradient"
+        return wanted and self.useful == (1,) and self.has_phase_shifters
 
     def path_rad(self, harmonic: int) -> Reals:
         """β_k·r·u for each element, towards that harmonic's beam."""

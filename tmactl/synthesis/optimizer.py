@@ -5,12 +5,15 @@ import numpy as np
 from tmactl.formats.config import Config
 from tmactl.formats.design import Design, DesignElement
 from tmactl.formats.source import Source
+from tmactl.synthesis.descent import descend
 from tmactl.synthesis.evaluate import evaluate
-from tmactl.synthesis.evolution import Progress, evolve
-from tmactl.synthesis.model import ArrayModel
+from tmactl.synthesis.evolution import evolve
+from tmactl.synthesis.model import ArrayModel, Progress
+from tmactl.synthesis.threads import one_blas_thread
 from tmactl.theory.harmonics import Excitation
 
 
+@one_blas_thread()
 def optimize(config: Config, *, progress: Progress | None = None) -> Design:
     """Find each element's phase and switch times. No hardware is used.
 
@@ -19,9 +22,11 @@ def optimize(config: Config, *, progress: Progress | None = None) -> Design:
     """
     model = ArrayModel(config)
     match config.synthesis.method:
+        case "gradient":
+            excitation, history = descend(model, progress)
         case "de":
             excitation, history = evolve(model, progress)
-        case _:
+        case "none":
             excitation, history = model.steered(np.full(model.count, 0.5)), []
     on = (excitation.centre - excitation.width / 2) % 1
     columns = zip(

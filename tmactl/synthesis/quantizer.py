@@ -13,11 +13,14 @@ from tmactl.formats.table import Table, TableElement, codes_crc32
 from tmactl.formats.units import format_hz
 from tmactl.synthesis.codes import Hardware
 from tmactl.synthesis.evaluate import evaluate
+from tmactl.synthesis.joint import choose_jointly
 from tmactl.synthesis.model import ArrayModel
 from tmactl.synthesis.optimizer import design_excitation
+from tmactl.synthesis.threads import one_blas_thread
 from tmactl.theory.harmonics import Excitation
 
 
+@one_blas_thread()
 def quantize(design: Design) -> Table:
     """Turn a design into ticks and codes, with the metrics of those very codes.
 
@@ -40,6 +43,8 @@ def quantize(design: Design) -> Table:
             f"{config.origin}: controller.tick_hz = {hardware.settings.tick_hz:g}: every pulse "
             f"of the design is under half the shortest, {hardware.narrowest} tick(s)"
         )
+    if config.synthesis.quantizer == "joint":
+        steps = choose_jointly(model, hardware, wanted)
     elements = hardware.encode(steps)
     return Table(
         period_ticks=hardware.period_ticks,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmactl.theory.aperture import Aperture
 from tmactl.theory.geometry import tangents, unit_vector
 from tmactl.theory.pattern import Pattern
 from tmactl.theory.types import Reals
@@ -18,12 +19,11 @@ class Widths(NamedTuple):
     half_power_deg: float | None
 
 
-def cut_headings(pattern: Pattern, peak: Reals, phi_deg: float) -> Reals:
+def cut_headings(aperture: Aperture, peak: Reals, phi_deg: float) -> Reals:
     """Tangents (cuts, 3) at `peak`: along a line array's axis, or else along θ and across it.
 
     `phi_deg` orients the cuts of a beam on the z axis.
     """
-    aperture = pattern.sky.aperture
     if aperture.rank == 1:
         along = aperture.axes[0] - (aperture.axes[0] @ peak) * peak
         length = math.hypot(*along)
@@ -37,18 +37,23 @@ def cut_headings(pattern: Pattern, peak: Reals, phi_deg: float) -> Reals:
     return np.array([along / length, np.cross(peak, along) / length])
 
 
+def great_circle(start: Reals, heading: Reals, angles_rad: Reals) -> Reals:
+    points: Reals = np.outer(np.cos(angles_rad), start) + np.outer(np.sin(angles_rad), heading)
+    return points
+
+
 def widths(pattern: Pattern, peak: Reals, heading: Reals) -> Widths:
     """The widths of the beam at `peak`, in the cut that leaves it along `heading`."""
-    (null_a, half_a), (null_b, half_b) = (_edges(pattern, peak, s * heading) for s in (1, -1))
+    (null_a, half_a), (null_b, half_b) = (edges_rad(pattern, peak, s * heading) for s in (1, -1))
     half_deg = None if half_a is None or half_b is None else math.degrees(half_a + half_b)
     return Widths(math.degrees(null_a + null_b), half_deg)
 
 
-def _edges(pattern: Pattern, peak: Reals, heading: Reals) -> tuple[float, float | None]:
+def edges_rad(pattern: Pattern, peak: Reals, heading: Reals) -> tuple[float, float | None]:
     """The angles in radians from the peak to the first minimum and to half power."""
 
     def power(angles: Reals) -> Reals:
-        return pattern.power(np.outer(np.cos(angles), peak) + np.outer(np.sin(angles), heading))
+        return pattern.power(great_circle(peak, heading, angles))
 
     step = pattern.sky.step / 2
     count = 128

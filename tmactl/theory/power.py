@@ -51,7 +51,7 @@ def total_power(excitation: Excitation, kernel: Reals) -> Reals:
 def loss(excitation: Excitation, kernel: Reals, useful: tuple[int, ...]) -> Reals:
     """The fraction of the radiated power that is outside the `useful` harmonics."""
     kept = sum(harmonic_power(excitation.weights(k), kernel) for k in useful)
-    return 1 - kept / total_power(excitation, kernel)
+    return 1 - kept / np.maximum(total_power(excitation, kernel), 1e-300)
 
 
 def feed_transmission(excitation: Excitation) -> float:

@@ -88,7 +88,7 @@ class BeamsConfig(Model):
 
 
 class SynthesisConfig(Model):
-    method: Method = "de"
+    method: Method = "gradient"
     quantizer: Quantizer = "joint"
     scatter: Flag = True
     seed: Seed = 1

@@ -1,0 +1,217 @@
+"""The joint quantizer: ticks, phase codes and attenuator codes chosen together.
+
+A time shift turns +1 and −3 by different angles and the phase shifter turns both alike, so each
+can absorb the other's rounding. Several walkers start from roundings with different common
+phases, delays and gains. At each step a walker makes the change of one element's codes that most
+lowers a weighted sum of squared levels, and the weights of the levels that are too high grow
+(Lawson's method). The sum is quadratic, so every possible change is priced in one matrix product.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tmactl.synthesis.codes import Hardware, Steps
+from tmactl.synthesis.goals import Goals
+from tmactl.synthesis.loss_budget import LossBudget
+from tmactl.synthesis.model import ArrayModel
+from tmactl.synthesis.moves import Moves, move_sets, starting_points
+from tmactl.synthesis.probes import Probes
+from tmactl.theory.harmonics import Excitation
+from tmactl.theory.types import Complexes, Reals
+
+# How far the main lobes may widen; a later value is tried only if +1 still misses a limit.
+_WIDENINGS = (1.08, 1.2, 1.4)
+_STEPS = 250
+_MOST_WALKERS = 16
+# Exact checks of offered codes: how many once the limits hold, and how many at most.
+_ENOUGH_CHECKS = 5
+_MOST_CHECKS = 16
+_EMPHASIS_GROWTH = 0.1
+_EMPHASIS_FLOOR = 0.005
+_DAMPING = 1.5
+# The goals start to give way after this many steps, and sooner if they are far off.
+_PATIENCE_STEPS = 120
+_RELAXATION = 1.04
+_FORBIDDEN = 1e30
+
+
+def choose_jointly(model: ArrayModel, hardware: Hardware, wanted: Excitation) -> Steps:
+    """Codes that never rank below plain rounding's. The same input gives the same codes."""
+    goals = Goals(model, wanted)
+    best = hardware.nearest(wanted)
+    score = goals.score(hardware.excitation(best))
+
+    def search(widening: float, firm_beams: int) -> None:
+        nonlocal best, score
+        walkers = _Walkers(model, hardware, wanted, goals.probes(widening), firm_beams)
+        for checks, steps in enumerate(walkers.offers(), 1):
+            if (offered := goals.score(hardware.excitation(steps))) < score:
+                best, score = steps, offered
+            if not (score.plus1 or score.minus3) and (not score.goals or checks >= _ENOUGH_CHECKS):
+                return
+
+    if any(score) and len(model.limited) > 1:
+        search(_WIDENINGS[0], 2)
+    if score.plus1 or score.minus3 or (score.goals and len(model.limited) == 1):
+        search(_WIDENINGS[0], 1)
+    for widening in _WIDENINGS[1:]:
+        if score.plus1:
+            search(widening, 1)
+    return best
+
+
+class _Walkers:
+    """Arrays have a row for each walker. The first `firm_beams` probes never give way."""
+
+    def __init__(
+        self,
+        model: ArrayModel,
+        hardware: Hardware,
+        wanted: Excitation,
+        probes: list[Probes],
+        firm_beams: int,
+    ) -> None:
+        self._hardware, self._probes, self._firm_beams = hardware, probes, firm_beams
+        self._harmonics = np.array([p.harmonic for p in probes])
+        self._move_sets = move_sets(hardware, self._harmonics)
+        points = sum(len(p.ceilings) for p in probes)
+        count = int(np.clip(min(30_000 // points, 1024 // model.count), 1, _MOST_WALKERS))
+        self._steps = starting_points(model, hardware, wanted, count)
+        self._at_once = max(1, model.count // 8 - 1)
+        # A beam's levels are relative to its own peak, and other harmonics' to +1's.
+        self._aims = [p.phasors(model.targets[p.harmonic])[0] for p in probes[: len(model.useful)]]
+        self._owners = [i if i < len(self._aims) else 0 for i in range(len(probes))]
+        self._scales = [1 / p.ceilings**2 for p in probes]
+        self._emphases = [np.tile(np.isfinite(p.ceilings) / points, (count, 1)) for p in probes]
+        self._loss = LossBudget(model, hardware, wanted)
+        self._loss_emphasis = np.full(count, 0.003)
+        self._relaxed = np.ones((count, 1))
+
+    def offers(self) -> Iterator[Steps]:
+        """Codes worth an exact check: any that meet all on the grid, and at last the best seen."""
+        kept = Steps(*(codes.copy() for codes in self._steps))
+        ranks = np.full(len(kept.on), np.inf)
+        checks, bar = 0, 1.0
+        for step in range(_STEPS):
+            now = self._hardware.excitation(self._steps)
+            weights = now.weights(self._harmonics[:, None, None])
+            peaks = [w @ aim + 1e-30 for w, aim in zip(weights, self._aims, strict=False)]
+            ratios = [
+                probes.values(w / peaks[owner][:, None])
+                for probes, w, owner in zip(self._probes, weights, self._owners, strict=True)
+            ]
+            # Squared levels over their ceilings, so 1 is just met.
+            levels = [
+                (r.real**2 + r.imag**2) * s for r, s in zip(ratios, self._scales, strict=True)
+            ]
+            loss = self._loss.spent(self._steps.width).sum(axis=1)
+            worst = np.array([*(level.max(axis=1) for level in levels), np.maximum(loss, 0) ** 2])
+            firm, rest = (
+                worst[: self._firm_beams].max(axis=0),
+                worst[self._firm_beams :].max(axis=0),
+            )
+
+            rank = np.where(firm > 1, 1e9 * firm, np.maximum(firm, rest))
+            better = rank < ranks
+            ranks[better] = rank[better]
+            for store, codes in zip(kept, self._steps, strict=True):
+                store[better] = codes[better]
+            if rank.min() < bar and checks < _MOST_CHECKS:
+                checks, bar = checks + 1, float(rank.min())
+                yield self._offer(self._steps, int(rank.argmin()))
+
+            if step > (_PATIENCE_STEPS // 6 if rest.min() > 2 else _PATIENCE_STEPS):
+                change = np.where(firm > 1, _RELAXATION, _RELAXATION**-4)
+                self._relaxed = np.maximum(1, self._relaxed * change[:, None])
+            prices = self._emphasize(levels, loss)
+            targets, stiffness = self._targets(weights, peaks, ratios, prices)
+            self._move(self._move_sets[step % len(self._move_sets)], now, targets, stiffness)
+        for walker in np.argsort(ranks, kind="stable")[:4]:
+            yield self._offer(kept, walker)
+
+    def _offer(self, steps: Steps, walker: int) -> Steps:
+        """One walker's codes, with no more attenuation in common than is needed."""
+        on, width, phase, attenuation = (codes[walker].copy() for codes in steps)
+        attenuation -= attenuation[width > 0].min()
+        return Steps(on, width, phase, np.clip(attenuation, 0, self._hardware.deepest))
+
+    def _emphasize(self, levels: list[Reals], loss: Reals) -> list[Reals]:
+        """Stress what is too high, and return the price of each squared ratio."""
+        prices = []
+        for index, (emphasis, level) in enumerate(zip(self._emphases, levels, strict=True)):
+            give: Reals | float = 1.0
+            if index >= self._firm_beams:
+                give = np.where(self._probes[index].yielding, self._relaxed, 1.0)
+            level = level / give
+            emphasis *= 1 + _EMPHASIS_GROWTH * (np.minimum(level, 4) - 1)
+            emphasis += _EMPHASIS_FLOOR / level.shape[1] * (level > 0.8)
+            prices.append(emphasis * self._scales[index] / give)
+        total = sum(emphasis.sum(axis=1, keepdims=True) for emphasis in self._emphases) + 1e-300
+        for emphasis in self._emphases:
+            emphasis /= total
+        pressure = np.clip(loss / np.sqrt(self._relaxed[:, 0]) - 1, -0.3, 1)
+        self._loss_emphasis = np.clip(self._loss_emphasis * np.exp(0.3 * pressure), 1e-5, 100)
+        return [price / total for price in prices]
+
+    def _targets(
+        self,
+        weights: Complexes,
+        peaks: list[Complexes],
+        ratios: list[Complexes],
+        prices: list[Reals],
+    ) -> tuple[Complexes, Reals]:
+        """The weight that each element would best have alone, and the cost of missing it."""
+        pulls, stiffness = np.zeros_like(weights), np.empty(weights.shape[:2])
+        for index, (probes, owner) in enumerate(zip(self._probes, self._owners, strict=True)):
+            back = 1 / peaks[owner].conj()[:, None]
+            pressed = prices[index] * ratios[index]
+            pulls[index] += back * probes.adjoint(pressed)
+            cost = np.vecdot(ratios[index], pressed).real[:, None]
+            pulls[owner] -= back * cost * self._aims[owner].conj()
+            stiffness[index] = (
+                _DAMPING * prices[index].sum(axis=1) * np.abs(back[:, 0]) ** 2 + 1e-30
+            )
+        return weights - pulls / stiffness[..., None], stiffness
+
+    def _move(self, moves: Moves, now: Excitation, targets: Complexes, stiffness: Reals) -> None:
+        hardware, steps = self._hardware, self._steps
+        k = self._harmonics[:, None, None]
+        width = steps.width + moves.width[:, :1, None]
+        unit = now.static_weights * np.exp(-2j * np.pi * k * now.centre) * (4 / (np.pi * k))
+        size = np.sin(np.pi * k / hardware.period_ticks * width[:, None])
+        # Σ stiffness·|unit·size·factor − target|², less its present value, as features · terms.
+        cross = -2 * stiffness[..., None] * targets.conj() * unit * size
+        square = (stiffness[..., None] * (4 / (np.pi * k) * now.amplitude * size) ** 2).sum(axis=1)
+        constant = -(square[1] + cross[1].real.sum(axis=0))
+        spent = self._loss.spent(width)
+        constant = constant + self._loss_emphasis[:, None] * (spent - spent[1])
+        constant[(width < hardware.narrowest) | (width > hardware.widest) | (steps.width == 0)] = (
+            _FORBIDDEN
+        )
+        used = steps.width > 0
+        least = np.where(used, steps.attenuation, hardware.deepest).min(axis=1, keepdims=True)
+        most = np.where(used, steps.attenuation, -hardware.deepest).max(axis=1, keepdims=True)
+        stride = moves.attenuation.max()
+        features = np.empty((3, len(moves.terms[0]), *steps.on.shape))
+        features[:, 0] = square
+        features[:, 1 : 1 + len(k)] = cross.real
+        features[:, 1 + len(k) : -3] = -cross.imag
+        features[:, -3] = constant
+        features[:, -2] = _FORBIDDEN * (steps.attenuation - stride < most - hardware.deepest)
+        features[:, -1] = _FORBIDDEN * (steps.attenuation + stride > least + hardware.deepest)
+        walkers, elements = steps.on.shape
+        costs = features.reshape(3, -1, walkers * elements).swapaxes(1, 2) @ moves.terms
+        choice = costs.argmin(axis=2)
+        change = np.take_along_axis(costs, choice[..., None], axis=2)[..., 0]
+        side = change.argmin(axis=0)
+        gains = change.min(axis=0).reshape(walkers, elements)
+        chosen = (
+            np.argsort(gains, axis=1)[:, : self._at_once] + elements * np.arange(walkers)[:, None]
+        ).ravel()
+        chosen = chosen[gains.ravel()[chosen] < -1e-12]
+        pick = side[chosen], choice[side[chosen], chosen]
+        for codes, deltas in zip(
+            steps, (moves.on, moves.width, moves.phase, moves.attenuation), strict=True
+        ):
+            codes.ravel()[chosen] += deltas[pick]
