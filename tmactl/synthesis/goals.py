@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tmactl.synthesis.codes import Hardware
 from tmactl.synthesis.evaluate import SIDELOBE_KEYS, Beam, decibels, find_beams, limits
 from tmactl.synthesis.model import ArrayModel
 from tmactl.synthesis.probes import Probes, amplitude_ratio, lever_arms_rad
@@ -23,8 +24,9 @@ UNWANTED_GOAL_DB = 2.0
 STRENGTH_GOAL_DB = 1.0
 LOSS_GOAL = 0.001
 WIDTH_GOAL = 1.10
-# As a share of the beam's first-null width.
+# As a share of the beam's first-null width, and in proportion less on finer ticks and phases.
 POINTING_GOAL = {1: 0.01, -3: 0.03}
+_POINTING_STEPS = 64
 
 _SAMPLES_PER_LOBE = {1: 8.0, 2: 4.0, 3: 4.0}
 # Room for a peak to rise between grid points.
@@ -44,7 +46,9 @@ class Score(NamedTuple):
 
 
 class Goals:
-    def __init__(self, model: ArrayModel, design: Excitation) -> None:
+    def __init__(self, model: ArrayModel, hardware: Hardware, design: Excitation) -> None:
+        steps = min(hardware.period_ticks, hardware.phases if hardware.phases > 1 else math.inf)
+        self._pointing_scale = min(1.0, max(0.02, _POINTING_STEPS / steps))
         self._model = model
         self._design = design
         self._beams = find_beams(model, design)
@@ -104,7 +108,10 @@ class Goals:
 
     def _pointing_deg(self, harmonic: int) -> float:
         beam = self._beams[harmonic]
-        return beam.pointing_error_deg + POINTING_GOAL[harmonic] * beam.cuts[0].first_null_deg
+        return (
+            beam.pointing_error_deg
+            + self._pointing_scale * POINTING_GOAL[harmonic] * beam.cuts[0].first_null_deg
+        )
 
     def _beam_probes(self, beam: Beam, widening: float) -> Probes:
         model, harmonic, weights = self._model, beam.harmonic, beam.pattern.weights
@@ -154,7 +161,7 @@ class Goals:
         aim = probes.phasors(beam.peak)[0]
         for arm in arms:
             spread = math.sqrt(np.average(arm**2, weights=np.abs(weights) + 1e-30))
-            if spread * allowed_rad > 1e-3:
+            if spread > 1e-2:
                 slope = (
                     arm / spread - aim * weights @ arm / spread / (aim @ weights + 1e-30)
                 ) * aim

@@ -38,7 +38,7 @@ _FORBIDDEN = 1e30
 
 def choose_jointly(model: ArrayModel, hardware: Hardware, wanted: Excitation) -> Steps:
     """Codes that never rank below plain rounding's. The same input gives the same codes."""
-    goals = Goals(model, wanted)
+    goals = Goals(model, hardware, wanted)
     best = hardware.nearest(wanted)
     score = goals.score(hardware.excitation(best))
 
@@ -74,7 +74,9 @@ class _Walkers:
     ) -> None:
         self._hardware, self._probes, self._firm_beams = hardware, probes, firm_beams
         self._harmonics = np.array([p.harmonic for p in probes])
-        self._move_sets = move_sets(hardware, self._harmonics)
+        self._move_sets = move_sets(
+            hardware, self._harmonics, model.config.synthesis.method != "none"
+        )
         points = sum(len(p.ceilings) for p in probes)
         count = int(np.clip(min(30_000 // points, 1024 // model.count), 1, _MOST_WALKERS))
         self._steps = starting_points(model, hardware, wanted, count)

@@ -13,6 +13,7 @@ from tmactl.theory.types import Integers, Reals
 # all one step, and make one set.
 _SIZES = (0.04, 0.01, 0.0025)
 _MOST_SHIFTS = 8
+_LONGEST_TURN_STEPS = 2
 
 
 class Moves(NamedTuple):
@@ -29,10 +30,18 @@ class Moves(NamedTuple):
     terms: Reals
 
 
-def move_sets(hardware: Hardware, harmonics: Integers) -> list[Moves]:
-    period, neper_step = hardware.period_ticks, hardware.settings.attenuator_step_db / 8.686
-    steps = (1 / period * 5, 2 * np.pi / period, 2 * np.pi / hardware.phases, neper_step)
-    strides = {tuple(max(1, int(size / step)) for step in steps) for size in _SIZES}
+def move_sets(hardware: Hardware, harmonics: Integers, free_widths: bool) -> list[Moves]:
+    neper_step = hardware.settings.attenuator_step_db / 8.686
+    strides = {
+        (
+            max(1, int(size * hardware.period_ticks / 5)) * free_widths,
+            # Turns only undo rounding, and longer ones would steer the beams off their aim.
+            min(max(1, int(size * hardware.period_ticks / (2 * np.pi))), _LONGEST_TURN_STEPS),
+            min(max(1, int(size * hardware.phases / (2 * np.pi))), _LONGEST_TURN_STEPS),
+            max(1, int(size / neper_step)),
+        )
+        for size in _SIZES
+    }
     return [_moves(hardware, harmonics, *stride) for stride in sorted(strides, reverse=True)]
 
 
