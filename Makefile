@@ -2,13 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint tables clean
+.PHONY: demo test test-toolchain lint bench tables clean
 
 demo: $(VENV)/.run
 	$(BIN)/tmactl demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Builds bitstreams and runs the exported Verilog; needs iverilog and cc on the PATH.
+test-toolchain: $(VENV)/.dev $(VENV)/.gateware
+	$(BIN)/python -m pytest -m toolchain
+
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/run.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,6 +37,6 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+$(VENV)/.dev $(VENV)/.gateware $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
 	touch $@ $(VENV)/.run

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tmactl._version import __version__
-from tmactl.cli import demo, devices, offline
+from tmactl.cli import demo, devices, gateware, offline
 from tmactl.cli.console import reporting_errors
 
 app = typer.Typer(
@@ -34,6 +34,13 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 for _name, _command in _COMMANDS.items():
     app.command(_name)(reporting_errors(_command))
+
+_gateware = typer.Typer(
+    help="Build or export the FPGA controller.", no_args_is_help=True, rich_markup_mode=None
+)
+_gateware.command("build")(reporting_errors(gateware.build))
+_gateware.command("export")(reporting_errors(gateware.export))
+app.add_typer(_gateware, name="gateware")
 
 
 def _print_version(wanted: bool) -> None:

@@ -151,10 +151,7 @@ def off(
 
 
 def mock(
-    bench: Annotated[
-        Path | None,
-        Argument(metavar="[BENCH]", help="By default bench.toml, or else the paper's array."),
-    ] = None,
+    bench: options.OptionalBenchFile = None,
     controller_port: Annotated[int, Option(help="A TCP port; 0 picks a free one.")] = 0,
     analyzer_port: Annotated[int, Option(help="A TCP port; 0 picks a free one.")] = 0,
     as_json: options.Json = False,
@@ -162,12 +159,9 @@ def mock(
     """Keep a mock bench serving on loopback, until Ctrl-C."""
     import json
 
-    from tmactl.formats.config import example_config
     from tmactl.procedures.rig import start_mock
 
-    named = bench is not None or DEFAULT_BENCH.exists()
-    config = load_bench(bench or DEFAULT_BENCH) if named else example_config()
-    served = start_mock(config, controller_port, analyzer_port)
+    served = start_mock(options.load_bench_or_example(bench), controller_port, analyzer_port)
     with suppress(KeyboardInterrupt):
         if as_json:
             print(json.dumps({"port": served.port, "resource": served.resource}), flush=True)

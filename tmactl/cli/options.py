@@ -14,6 +14,10 @@ DEFAULT_BENCH = Path("bench.toml")
 _ANGLES = "THETA[,PHI]"
 
 BenchFile = Annotated[Path, Argument(metavar="[BENCH]", help="The bench file.")]
+OptionalBenchFile = Annotated[
+    Path | None,
+    Argument(metavar="[BENCH]", help="By default bench.toml, or else the paper's array."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Mode = Annotated[str | None, Option(metavar="single|dual", help="Override beams.mode.")]
 Plus1 = Annotated[str | None, Option(metavar=_ANGLES, help="The +1 beam's direction, in degrees.")]
@@ -60,6 +64,12 @@ def load_bench(path: Path, **flags: str | int | None) -> "Config":
     if flags.get("minus3") is not None and config.beams.mode == "single":
         raise InputError(f"--minus3 {flags['minus3']}: single mode has no -3 beam; add --mode dual")
     return config
+
+
+def load_bench_or_example(path: Path | None) -> "Config":
+    from tmactl.formats.config import example_config
+
+    return load_bench(path or DEFAULT_BENCH) if path or DEFAULT_BENCH.exists() else example_config()
 
 
 def parse_direction(text: str, name: str) -> float | tuple[float, float]:

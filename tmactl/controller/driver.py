@@ -1,15 +1,17 @@
-"""The switch controller: verified uploads, activation, status and all-off."""
+"""The switch controller: verified uploads, activation, sequences, status and all-off."""
 
 import math
+import secrets
+import threading
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from tmactl.controller import protocol
 from tmactl.controller.framing import MAX_DATA_BYTES
 from tmactl.controller.link import ATTEMPTS, Link, Request, open_port
-from tmactl.controller.protocol import Capabilities, Image, Opcode, Result, Status
+from tmactl.controller.protocol import Capabilities, Image, Opcode, Result, Status, Step
 from tmactl.errors import DeviceError, InputError
 from tmactl.formats.config.controller import ControllerConfig
 from tmactl.formats.units import format_hz
@@ -17,34 +19,51 @@ from tmactl.formats.units import format_hz
 # Bytes sent before each check: enough that the wait for a reply is a small share of the time.
 _BATCH_BYTES = 2048
 _TICK_TOLERANCE = 1e-6
+_KEPT = "The array keeps its previous table, or is off if the controller was reset."
 
 
-class StaleSlotError(DeviceError):
+class _RefusalError(DeviceError):
+    """The controller answered, and did not do what was asked."""
+
+
+class StaleSlotError(_RefusalError):
     """A slot does not hold the table that the host put there."""
 
 
 class Controller:
-    """A controller that has answered the handshake. Each DeviceError says the array's state."""
+    """A controller that has answered the handshake. Each DeviceError says the array's state.
 
-    def __init__(self, link: Link) -> None:
+    With `watchdog_s` set, each change arms the controller's watchdog, and a thread feeds it
+    until `close`.
+    """
+
+    def __init__(self, link: Link, watchdog_s: float = 0.0) -> None:
         self._link = link
         self.name = link.name
-        self._period_s = 0.0
+        self._watchdog_s = watchdog_s
+        self._feeder: threading.Thread | None = None
+        self._closing = threading.Event()
+        self._owner = 1 + secrets.randbelow(0xFFFF)
+        self._claimed = False
+        self._change_s = 0.0
         self.capabilities = self._handshake()
-        # The live table's period is unknown, and a change waits for its end.
-        self._period_s = self.capabilities.max_period_ticks / self.capabilities.tick_hz
+        # A change waits for the end of this period and the next, whose length is unknown.
+        self._change_s = 2 * self.capabilities.max_period_ticks / self.capabilities.tick_hz
 
     @classmethod
     def open(cls, port: str, settings: ControllerConfig) -> Self:
         baud, timeout_s = settings.baud, settings.timeout_s
         link = Link(open_port(port, baud, timeout_s), port, baud, timeout_s)
         try:
-            return cls(link)
+            return cls(link, settings.watchdog_s)
         except BaseException:
             link.close()
             raise
 
     def close(self) -> None:
+        self._closing.set()
+        if self._feeder:
+            self._feeder.join()
         self._link.close()
 
     def mismatches(self, settings: ControllerConfig, elements: int) -> list[str]:
@@ -68,38 +87,71 @@ class Controller:
         return found
 
     def status(self) -> Status:
-        return Status.unpack(self._call((Opcode.STATUS, b""), size=protocol.STATUS_REPLY.size))
+        with _leaving("The array's state is unknown; nothing was sent to change it."):
+            return self._call_for_status(Opcode.STATUS)
 
     def off(self) -> Status:
         """Open every switch."""
         with _leaving("The array may still be radiating; cut its RF source to be sure."):
-            reply = self._call((Opcode.OFF, b""), size=protocol.STATUS_REPLY.size)
-            if (status := Status.unpack(reply)).live:
+            if (status := self._call_for_status(Opcode.OFF)).live:
                 raise DeviceError(f"the controller on {self.name} is still live after OFF")
         return status
 
     def store(self, first_slot: int, images: Sequence[Image]) -> None:
-        """Write images to consecutive slots and verify them. The live table does not change."""
+        """Write images to consecutive slots and verify them.
+
+        The live table does not change, but a running sequence stops on its present step.
+        """
         self._check_slots(first_slot, len(images))
         for image in images:
             if fault := image.fault(self.capabilities):
                 raise InputError(f"the table does not fit the controller on {self.name}: {fault}")
         batch = max(1, _BATCH_BYTES // self.capabilities.image_bytes)
-        for start in range(0, len(images), batch):
-            contents = [image.pack() for image in images[start : start + batch]]
-            self._store_batch(first_slot + start, contents)
+        with _leaving(_KEPT):
+            for start in range(0, len(images), batch):
+                contents = [image.pack() for image in images[start : start + batch]]
+                self._store_batch(first_slot + start, contents)
+
+    def holds(self, first_slot: int, images: Sequence[Image]) -> bool:
+        """Whether consecutive slots hold these images."""
+        self._check_slots(first_slot, len(images))
+        return self._verify([], first_slot, [image.pack() for image in images])
 
     def activate(self, slot: int, crc32: int) -> Status:
-        """Make a slot live at the next period boundary, if it holds the table with this CRC."""
+        """Make a slot live at a period boundary, if it holds the table with this CRC."""
         self._check_slots(slot, 1)
-        request = Opcode.ACTIVATE, protocol.ACTIVATE_REQUEST.pack(slot, crc32)
-        with _leaving(
-            f"The array runs either its previous table or slot {slot}, whole, or is off if the "
-            "controller was reset; `tmactl status` tells which."
-        ):
-            status = Status.unpack(self._call(request, size=protocol.STATUS_REPLY.size))
+        with self._changing(f"slot {slot}") as terms:
+            request = protocol.ACTIVATE_REQUEST.pack(crc32, *terms, slot)
+            status = self._call_for_status(Opcode.ACTIVATE, request)
             if not status.live or (status.slot, status.table_crc32) != (slot, crc32):
                 raise DeviceError(f"the controller on {self.name} did not confirm slot {slot}")
+        return status
+
+    def start(self, steps: Sequence[Step], repeats: int) -> Status:
+        """Run the steps `repeats` times, or for ever if that is 0. The last step stays live."""
+        if not 1 <= len(steps) <= self.capabilities.steps:
+            raise InputError(
+                f"a sequence has {len(steps)} steps; the controller on {self.name} takes "
+                f"1 to {self.capabilities.steps}"
+            )
+        for step in steps:
+            self._check_slots(step.slot, 1)
+        data = b"".join(protocol.STEP.pack(*step) for step in steps)
+        for tries_left in reversed(range(ATTEMPTS)):
+            try:
+                with self._changing("a step of the sequence") as terms:
+                    request = protocol.START_REQUEST.pack(
+                        zlib.crc32(data), *terms, len(steps), repeats
+                    )
+                    # Sent apart, so that a repeated START does not come with a WRITE that stops it.
+                    self._call(*_writes(protocol.STEP_MEMORY, data), (Opcode.STATUS, b""), size=1)
+                    status = self._call_for_status(Opcode.START, request)
+                    if not status.live:
+                        raise DeviceError(f"the controller on {self.name} did not start")
+                break
+            except StaleSlotError:
+                if not tries_left:
+                    raise
         return status
 
     def read(self, slot: int) -> Image:
@@ -135,38 +187,72 @@ class Controller:
             if not isinstance(slot, int) or not 0 <= slot <= last:
                 raise InputError(f"slot = {slot}: the controller on {self.name} has 0 to {last}")
 
+    @contextmanager
+    def _changing(self, wanted: str) -> Iterator[tuple[int, int, bool]]:
+        """Give the watchdog, owner and claim fields of a request that changes the array."""
+        with _leaving(
+            f"The array runs either its previous table or {wanted}, whole, or is off if the "
+            "controller was reset; `tmactl status` tells which."
+        ):
+            claim, self._claimed = not self._claimed, False
+            yield math.ceil(1000 * self._watchdog_s), self._owner, claim
+        self._claimed = True
+        if self._watchdog_s and self._feeder is None:
+            self._feeder = threading.Thread(target=self._feed_watchdog, daemon=True)
+            self._feeder.start()
+
+    def _feed_watchdog(self) -> None:
+        while not self._closing.wait(self._watchdog_s / 4):
+            with suppress(DeviceError):  # the next command meets the same fault and reports it
+                self.status()
+
     def _store_batch(self, first_slot: int, contents: Sequence[bytes]) -> None:
-        requests: list[Request] = [
-            (Opcode.WRITE, protocol.WRITE_REQUEST.pack(slot, at) + data[at : at + MAX_DATA_BYTES])
-            for slot, data in enumerate(contents, first_slot)
-            for at in range(0, len(data), MAX_DATA_BYTES)
-        ]
-        requests.append((Opcode.CHECK, protocol.CHECK_REQUEST.pack(first_slot, len(contents))))
-        for _ in range(ATTEMPTS):
-            reply = self._call(*requests, size=protocol.CHECK_REPLY.size)
-            if protocol.CHECK_REPLY.unpack_from(reply)[0] == zlib.crc32(b"".join(contents)):
-                return
-        raise DeviceError(
-            f"slot {first_slot} of the controller on {self.name} did not verify after "
-            f"{ATTEMPTS} uploads; the link is losing data"
+        writes = [w for slot, data in enumerate(contents, first_slot) for w in _writes(slot, data)]
+        if not any(self._verify(writes, first_slot, contents) for _ in range(ATTEMPTS)):
+            raise DeviceError(
+                f"slot {first_slot} of the controller on {self.name} did not verify after "
+                f"{ATTEMPTS} uploads; the link is losing data"
+            )
+
+    def _verify(
+        self, writes: Sequence[Request], first_slot: int, contents: Sequence[bytes]
+    ) -> bool:
+        check = Opcode.CHECK, protocol.CHECK_REQUEST.pack(first_slot, len(contents))
+        reply = self._call(*writes, check, size=protocol.CHECK_REPLY.size)
+        return bool(protocol.CHECK_REPLY.unpack_from(reply)[0] == zlib.crc32(b"".join(contents)))
+
+    def _call_for_status(self, opcode: Opcode, payload: bytes = b"") -> Status:
+        return protocol.unpack_status(
+            self._call((opcode, payload), size=protocol.STATUS_REPLY.size)
         )
 
     def _call(self, *requests: Request, size: int) -> bytes:
         """The data of a successful reply, which are at least `size` bytes."""
         opcode = requests[-1][0]
-        work_s = 2 * self._period_s if opcode == Opcode.ACTIVATE else 0.0
-        reply = self._link.exchange(*requests, work_s=work_s)
+        reply = self._link.exchange(*requests, work_s=self._change_s)
         if reply[0] == Result.CRC_MISMATCH:
             raise StaleSlotError(
-                f"the controller on {self.name} no longer holds the table that was stored; "
+                f"the controller on {self.name} no longer holds what was stored; "
                 "it was reset, or another program wrote to it"
+            )
+        if reply[0] == Result.NOT_OWNER:
+            raise _RefusalError(
+                f"another program has changed the array through {self.name} since this one did. "
+                "Stop that program, then repeat the command"
             )
         if reply[0] != Result.OK:
             reason = Result(reply[0]).name if reply[0] <= max(Result) else f"code {reply[0]}"
-            raise DeviceError(f"the controller on {self.name} refused {opcode.name}: {reason}")
+            raise _RefusalError(f"the controller on {self.name} refused {opcode.name}: {reason}")
         if len(reply) <= size:
             raise DeviceError(f"the controller on {self.name} cut its reply to {opcode.name} short")
         return reply[1:]
+
+
+def _writes(slot: int, data: bytes) -> list[Request]:
+    return [
+        (Opcode.WRITE, protocol.WRITE_REQUEST.pack(slot, at) + data[at : at + MAX_DATA_BYTES])
+        for at in range(0, len(data), MAX_DATA_BYTES)
+    ]
 
 
 @contextmanager
@@ -175,5 +261,5 @@ def _leaving(array_state: str) -> Iterator[None]:
     try:
         yield
     except DeviceError as error:
-        error.array_state = array_state
+        error.array_state = _KEPT if isinstance(error, _RefusalError) else array_state
         raise

@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+import threading
 import time
 from collections.abc import Sequence
 from typing import Protocol
@@ -15,6 +16,7 @@ from tmactl.errors import DeviceError, InputError
 ATTEMPTS = 4
 _POLL_S = 0.02
 _BITS_PER_BYTE = 10
+_WRITE_BYTES = 4096
 
 Request = tuple[Opcode, bytes]
 
@@ -36,8 +38,8 @@ def open_port(name: str, baud: int, timeout_s: float) -> Port:
             name,
             baudrate=baud,
             timeout=min(_POLL_S, timeout_s),
-            # The link writes one frame's worth at a time, behind at most a full system buffer.
-            write_timeout=timeout_s + 8192 * _BITS_PER_BYTE / baud,
+            # One write may wait behind a system buffer as large as itself.
+            write_timeout=timeout_s + 2 * _WRITE_BYTES * _BITS_PER_BYTE / baud,
             exclusive=True,
             do_not_open=True,
         )
@@ -61,6 +63,7 @@ class Link:
         self._byte_s = _BITS_PER_BYTE / baud
         self._timeout_s = timeout_s
         self._reader = FrameReader()
+        self._lock = threading.Lock()
         # A random start keeps a reply to an earlier program from matching.
         self._tag = secrets.randbits(16)
 
@@ -73,6 +76,10 @@ class Link:
 
         `work_s` is how long the controller may need before it can answer.
         """
+        with self._lock:
+            return self._exchange(requests, work_s)
+
+    def _exchange(self, requests: Sequence[Request], work_s: float) -> bytes:
         frames = []
         for opcode, payload in requests:
             self._tag = (self._tag + 1) % (1 << 16)
@@ -92,13 +99,14 @@ class Link:
         )
 
     def _attempt(self, data: bytes, request: Frame, wait_s: float) -> bytes | None:
-        deadline = time.monotonic() + wait_s
         try:
-            for start in range(0, len(data), 4096):
-                self._port.write(data[start : start + 4096])
-            while time.monotonic() < deadline:
+            for start in range(0, len(data), _WRITE_BYTES):
+                self._port.write(data[start : start + _WRITE_BYTES])
+            deadline = time.monotonic() + wait_s
+            while True:
                 received = self._port.read(max(1, self._port.in_waiting))
-                if (reply := _reply_to(request, self._reader.feed(received))) is not None:
+                reply = _reply_to(request, self._reader.feed(received))
+                if reply is not None or time.monotonic() > deadline:
                     return reply
         except OSError as error:
             # Held open, an unplugged device would come back under another name.
@@ -107,7 +115,6 @@ class Link:
                 f"lost the controller on {self.name}: {error}. "
                 "It was unplugged, or another program is using it"
             ) from None
-        return None
 
 
 def _reply_to(request: Frame, frames: Sequence[Frame]) -> bytes | None:

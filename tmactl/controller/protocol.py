@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from enum import IntEnum, IntFlag
 from typing import NamedTuple, Self
 
@@ -19,6 +19,7 @@ class Opcode(IntEnum):
     READ = 0x05
     CHECK = 0x06
     ACTIVATE = 0x07
+    START = 0x08
 
 
 class Result(IntEnum):
@@ -28,24 +29,36 @@ class Result(IntEnum):
     OUT_OF_RANGE = 3
     CRC_MISMATCH = 4
     BAD_TABLE = 5
+    NOT_OWNER = 6
 
 
 class State(IntFlag):
     LIVE = 0x01
+    SEQUENCING = 0x02
+    WATCHDOG_TRIPPED = 0x04
 
 
-HELLO_REPLY = struct.Struct("<4sBHHBBQI")
-STATUS_REPLY = struct.Struct("<BHIIH")
+HELLO_REPLY = struct.Struct("<4sBHHBBQIHII")
+STATUS_REPLY = struct.Struct("<BHIIHHH")
 WRITE_REQUEST = struct.Struct("<HH")  # slot, offset; the data follow
 READ_REQUEST = struct.Struct("<HHB")  # slot, offset, length
 CHECK_REQUEST = struct.Struct("<HH")  # first slot, count
 CHECK_REPLY = struct.Struct("<I")
-ACTIVATE_REQUEST = struct.Struct("<HI")  # slot, CRC-32
+ACTIVATE_REQUEST = struct.Struct("<IHHBH")  # CRC-32, watchdog in ms, owner, claim, slot
+START_REQUEST = struct.Struct("<IHHBHH")  # CRC-32, watchdog in ms, owner, claim, steps, repeats
+STEP = struct.Struct("<HI")  # slot, dwell in periods or 0 to wait for a trigger
+
+# WRITE and READ reach the sequencer's steps under this slot number.
+STEP_MEMORY = 0xFFFF
 
 # The bytes in each field of a slot image.
 IMAGE_HEADER = (3, 2, 1)  # period, dead time, flags
 IMAGE_ROW = (3, 3, 2, 2)  # on, width, phase, attenuator
 Q_LAGS = 0x01
+
+
+def image_bytes(elements: int) -> int:
+    return sum(IMAGE_HEADER) + elements * sum(IMAGE_ROW)
 
 
 @dataclass(frozen=True)
@@ -59,10 +72,17 @@ class Capabilities:
     attenuator_bits: int
     tick_hz: int
     max_period_ticks: int
+    steps: int
+    prepare_ns: int
+    wiring_crc32: int
 
     @property
     def image_bytes(self) -> int:
-        return sum(IMAGE_HEADER) + self.elements * sum(IMAGE_ROW)
+        return image_bytes(self.elements)
+
+    def least_dwell_periods(self, period_ticks: int) -> int:
+        """The next table must be ready before the last period of a step begins."""
+        return 1 + max(1, -(-self.prepare_ns * self.tick_hz // (period_ticks * 10**9)))
 
     def pack(self) -> bytes:
         return HELLO_REPLY.pack(MAGIC, *astuple(self))
@@ -72,26 +92,38 @@ class Capabilities:
         return cls(*HELLO_REPLY.unpack_from(payload)[1:])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Status:
-    """What a controller is doing. `slot`, `table_crc32` and `period_ticks` are 0 unless `live`."""
+    """What a controller is doing. The fields from `slot` to `step` are 0 unless `live`."""
 
     live: bool = False
+    sequencing: bool = False
+    watchdog_tripped: bool = False
     slot: int = 0
     table_crc32: int = 0
     period_ticks: int = 0
+    step: int = 0
+    owner: int = 0
     damaged_frames: int = 0
 
-    def pack(self) -> bytes:
-        state = State.LIVE if self.live else 0
-        return STATUS_REPLY.pack(
-            state, self.slot, self.table_crc32, self.period_ticks, self.damaged_frames
-        )
 
-    @classmethod
-    def unpack(cls, payload: bytes) -> Self:
-        state, *numbers = STATUS_REPLY.unpack_from(payload)
-        return cls(bool(state & State.LIVE), *numbers)
+def pack_status(status: Status) -> bytes:
+    values = astuple(status)
+    state = sum(flag for flag, is_set in zip(State, values, strict=False) if is_set)
+    return STATUS_REPLY.pack(state, *values[len(State) :])
+
+
+def unpack_status(payload: bytes) -> Status:
+    state, *numbers = STATUS_REPLY.unpack_from(payload)
+    values = [bool(state & flag) for flag in State] + numbers
+    return Status(
+        **{field.name: value for field, value in zip(fields(Status), values, strict=True)}
+    )
+
+
+class Step(NamedTuple):
+    slot: int
+    dwell_periods: int  # 0 waits for a trigger
 
 
 class Row(NamedTuple):

@@ -11,9 +11,10 @@ from tmactl.emulator.frontend import FrontEnd, Reals
 from tmactl.emulator.server import HOST, Server, receive
 from tmactl.emulator.sweeper import Sweeper
 from tmactl.formats.config import Config
+from tmactl.formats.config.gateware import GatewareConfig
 from tmactl.formats.limits import MAX_PERIOD_TICKS
 
-_SLOTS = 64
+_PREPARE_NS = 35_000  # about what the reference gateware takes for 16 elements
 _LONGEST_LINE_BYTES = 4096
 
 
@@ -29,16 +30,20 @@ class MockBench:
         analyzer_port: int = 0,
     ) -> None:
         parts = config.require_controller()
+        built = config.gateware or GatewareConfig()
         self.frontend = FrontEnd(config, positions_m, feed)
         self.controller = MockController(
             Capabilities(
                 protocol_version=VERSION,
                 elements=len(positions_m),
-                slots=_SLOTS,
+                slots=built.slots,
                 phase_bits=parts.phase_bits,
                 attenuator_bits=parts.attenuator_bits,
                 tick_hz=round(parts.tick_hz),
                 max_period_ticks=MAX_PERIOD_TICKS,
+                steps=built.steps,
+                prepare_ns=_PREPARE_NS,
+                wiring_crc32=config.wiring().crc32,
             )
         )
         sweeper = Sweeper(lambda: self.frontend.tones(self.controller.live), self.frontend.settings)

@@ -1,13 +1,16 @@
 """The mock controller: the device's side of the wire protocol, from bytes to bytes."""
 
 import struct
+import threading
+import time
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
 
 from tmactl.controller import protocol
 from tmactl.controller.framing import MAX_DATA_BYTES, Frame, FrameReader, encode_frame
-from tmactl.controller.protocol import Capabilities, Image, Opcode, Result, Status
+from tmactl.controller.protocol import Capabilities, Image, Opcode, Result, Step
+from tmactl.emulator.player import Player
 
 
 class _RefusedError(Exception):
@@ -16,24 +19,43 @@ class _RefusedError(Exception):
 
 
 class MockController:
-    """`live` is the image that the switches run, or None when they are all off."""
+    """Thread-safe. `clock` gives seconds, and paces the sequencer and the watchdog."""
 
-    def __init__(self, capabilities: Capabilities) -> None:
+    def __init__(
+        self, capabilities: Capabilities, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         self.capabilities = capabilities
+        self._clock = clock
+        self._lock = threading.RLock()
         self.reset()
 
     def reset(self) -> None:
-        """Power up: switches off and slots empty."""
-        self.live: Image | None = None
-        self._status = Status()
-        self._reader = FrameReader()
-        self._slots = [
-            bytearray(self.capabilities.image_bytes) for _ in range(self.capabilities.slots)
-        ]
+        """Power up: switches off and memory empty."""
+        device = self.capabilities
+        with self._lock:
+            self._player = Player(self._load, self._clock)
+            self._reader = FrameReader()
+            self._slots = [bytearray(device.image_bytes) for _ in range(device.slots)]
+            self._steps = bytearray(device.steps * protocol.STEP.size)
+            self._owner = 0
+            self._start_tag: int | None = None
+
+    @property
+    def live(self) -> Image | None:
+        """The image that the switches run, or None when they are all off."""
+        with self._lock:
+            self._player.advance()
+            return self._player.image
+
+    def trigger(self) -> None:
+        """A rising edge on the trigger pin."""
+        with self._lock:
+            self._player.trigger()
 
     def receive(self, data: bytes) -> bytes:
         """Take bytes from the host and return those to send back."""
-        return b"".join(self._answer(frame) for frame in self._reader.feed(data))
+        with self._lock:
+            return b"".join(self._answer(frame) for frame in self._reader.feed(data))
 
     def _answer(self, frame: Frame) -> bytes:
         handlers: dict[int, Callable[[bytes], bytes]] = {
@@ -44,9 +66,11 @@ class MockController:
             Opcode.READ: self._read,
             Opcode.CHECK: self._check,
             Opcode.ACTIVATE: self._activate,
+            Opcode.START: lambda payload: self._start(payload, frame.tag),
         }
         if frame.opcode & protocol.REPLY:
             return b""
+        self._player.feed_watchdog()
         try:
             if frame.opcode not in handlers:
                 raise _RefusedError(Result.UNKNOWN_OPCODE)
@@ -63,17 +87,24 @@ class MockController:
 
     def _report(self, payload: bytes = b"") -> bytes:
         _fields(_NOTHING, payload)
-        return replace(self._status, damaged_frames=self._reader.damaged % (1 << 16)).pack()
+        return protocol.pack_status(
+            replace(
+                self._player.status,
+                owner=self._owner,
+                damaged_frames=self._reader.damaged % (1 << 16),
+            )
+        )
 
     def _off(self, payload: bytes) -> bytes:
         _fields(_NOTHING, payload)
-        self.live, self._status = None, Status()
+        self._player.off()
         return self._report()
 
     def _write(self, payload: bytes) -> bytes:
         size = protocol.WRITE_REQUEST.size
         slot, offset = _fields(protocol.WRITE_REQUEST, payload[:size])
         self._span(slot, offset, len(payload) - size)[:] = payload[size:]
+        self._player.halt()
         return b""
 
     def _read(self, payload: bytes) -> bytes:
@@ -86,23 +117,53 @@ class MockController:
         return protocol.CHECK_REPLY.pack(zlib.crc32(b"".join(self._slots[first : first + count])))
 
     def _activate(self, payload: bytes) -> bytes:
-        slot, crc32 = _fields(protocol.ACTIVATE_REQUEST, payload)
-        data = bytes(self._slot(slot))
-        if zlib.crc32(data) != crc32:
-            raise _RefusedError(Result.CRC_MISMATCH)
-        image = Image.unpack(data)
-        if image.fault(self.capabilities):
-            raise _RefusedError(Result.BAD_TABLE)
-        self.live, self._status = image, Status(True, slot, crc32, image.period_ticks)
-        return self._report()
-
-    def _slot(self, slot: int) -> bytearray:
+        crc32, watchdog_ms, owner, claim, slot = _fields(protocol.ACTIVATE_REQUEST, payload)
         if slot >= len(self._slots):
             raise _RefusedError(Result.OUT_OF_RANGE)
-        return self._slots[slot]
+        self._check_owner(owner, claim)
+        self._player.halt()
+        if zlib.crc32(self._slots[slot]) != crc32:
+            raise _RefusedError(Result.CRC_MISMATCH)
+        return self._play([Step(slot, 0)], 1, watchdog_ms, owner, None)
+
+    def _start(self, payload: bytes, tag: int) -> bytes:
+        crc32, watchdog_ms, owner, claim, count, repeats = _fields(protocol.START_REQUEST, payload)
+        if not 1 <= count <= self.capabilities.steps:
+            raise _RefusedError(Result.OUT_OF_RANGE)
+        self._check_owner(owner, claim)
+        if (tag, owner) == (self._start_tag, self._owner):
+            return self._report()
+        data = self._steps[: count * protocol.STEP.size]
+        if zlib.crc32(data) != crc32:
+            raise _RefusedError(Result.CRC_MISMATCH)
+        self._player.halt()
+        steps = [Step(*fields) for fields in protocol.STEP.iter_unpack(data)]
+        return self._play(steps, repeats, watchdog_ms, owner, tag)
+
+    def _play(
+        self, steps: list[Step], repeats: int, watchdog_ms: int, owner: int, tag: int | None
+    ) -> bytes:
+        if not self._player.start(steps, repeats, watchdog_ms / 1000):
+            raise _RefusedError(Result.BAD_TABLE)
+        self._owner, self._start_tag = owner, tag
+        return self._report()
+
+    def _check_owner(self, owner: int, claim: int) -> None:
+        if not claim and self._owner not in (0, owner):
+            raise _RefusedError(Result.NOT_OWNER)
+
+    def _load(self, slot: int) -> tuple[Image, float] | None:
+        if slot >= len(self._slots):
+            return None
+        image = Image.unpack(bytes(self._slots[slot]))
+        if image.fault(self.capabilities):
+            return None
+        return image, image.period_ticks / self.capabilities.tick_hz
 
     def _span(self, slot: int, offset: int, length: int) -> memoryview:
-        memory = self._slot(slot)
+        memory = self._slots[slot] if slot < len(self._slots) else bytearray()
+        if slot == protocol.STEP_MEMORY:
+            memory = self._steps
         if not 1 <= length <= MAX_DATA_BYTES or offset + length > len(memory):
             raise _RefusedError(Result.OUT_OF_RANGE)
         return memoryview(memory)[offset : offset + length]

@@ -33,6 +33,10 @@ def start_mock(config: Config, controller_port: int = 0, analyzer_port: int = 0)
 
 def describe(status: Status) -> str:
     """A sentence on the array's state."""
+    if status.sequencing:
+        return f"The array is running a sequence, now at step {status.step} (slot {status.slot})."
+    if status.watchdog_tripped:
+        return "The array is off: the host went silent and the watchdog tripped."
     if status.live:
         return f"The array is running table {status.table_crc32:08x} from slot {status.slot}."
     return "The array is off."
@@ -103,9 +107,19 @@ class Rig:
         """The last slot, which takes tables that are not given one."""
         return self.controller.capabilities.slots - 1
 
+    def firmware_mismatches(self) -> list[str]:
+        """How the bench file differs from what the controller was built for."""
+        found = self.controller.mismatches(self.settings, self.config.array.count)
+        built = self.controller.capabilities.wiring_crc32
+        if not found and self.config.gateware and built not in (0, self.config.wiring().crc32):
+            found.append(
+                f"gateware: the controller on {self.controller.name} was built with other switch "
+                "states or serial words; run `tmactl gateware build` and flash it again"
+            )
+        return found
+
     def check_firmware(self) -> None:
-        """Refuse a controller that was built for another bench."""
-        if found := self.controller.mismatches(self.settings, self.config.array.count):
+        if found := self.firmware_mismatches():
             raise InputError("\n".join(f"{self.config.origin}: {line}" for line in found))
 
     def put_live(self, image: Image, slot: int | None = None) -> Status:

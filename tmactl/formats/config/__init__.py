@@ -16,11 +16,13 @@ from tmactl.formats.config.beams import (
     direction_keys,
 )
 from tmactl.formats.config.controller import ControllerConfig
+from tmactl.formats.config.gateware import GatewareConfig
 from tmactl.formats.config.mock import MockConfig
 from tmactl.formats.document import check_version
 from tmactl.formats.files import PathLike, read_toml
 from tmactl.formats.model import FieldError, Model, show
 from tmactl.formats.positions import read_positions_m
+from tmactl.formats.wiring import Wiring
 
 TEMPLATE_PATH = Path(__file__).parent.parent / "bench_template.toml"
 _OVERRIDDEN = " (with overrides)"
@@ -36,6 +38,7 @@ class Config(Model):
     synthesis: SynthesisConfig = Field(default_factory=SynthesisConfig)
     controller: ControllerConfig | None = None
     analyzer: AnalyzerConfig = Field(default_factory=AnalyzerConfig)
+    gateware: GatewareConfig | None = None
     mock: MockConfig = Field(default_factory=MockConfig)
 
     _origin: str = PrivateAttr("bench settings")
@@ -79,6 +82,12 @@ class Config(Model):
             )
         return self.controller
 
+    def wiring(self) -> Wiring:
+        """How the gateware's pins drive the switches and the serial parts."""
+        return (self.gateware or GatewareConfig()).wiring(
+            self.require_controller(), self.array.count
+        )
+
     def period_ticks(self) -> int:
         """The modulation period: the nearest multiple of 4 ticks."""
         try:
@@ -92,6 +101,8 @@ class Config(Model):
     def _sections_agree(self) -> Self:
         self.array.check_separation(self.signal.wavelength_m)
         self.mock.check(self.array.count)
+        if self.gateware and self.controller:
+            self.gateware.wiring(self.controller, self.array.count)
         for harmonic, direction in self.beams.directions.items():
             if self.array.kind == "planar" and direction.theta_deg > 90:
                 raise FieldError(

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from tmactl.formats.limits import MAX_CODE_BITS, MAX_DEAD_TICKS, MAX_PERIOD_TICKS, MIN_PERIOD_TICKS
 from tmactl.formats.model import FieldError, Model, Real, Whole
@@ -31,6 +31,7 @@ class ControllerConfig(Model):
     port: Address | None = None
     baud: Annotated[Whole, Field(ge=300, le=100_000_000)] = 115_200
     timeout_s: Annotated[Real, Field(ge=0.001, le=60)] = 0.5
+    watchdog_s: Annotated[Real, Field(ge=0, le=65)] = 0.0
     tick_hz: Annotated[Hertz, Field(ge=1e3, le=1e13)] = 100e6
     phase_bits: Bits = 6
     phase_sign: Literal[1, -1] = 1
@@ -48,6 +49,13 @@ class ControllerConfig(Model):
     @property
     def dead_ticks(self) -> int:
         return self._ticks(self.dead_time_s)
+
+    @field_validator("watchdog_s")
+    @classmethod
+    def _can_be_fed(cls, watchdog_s: float) -> float:
+        if 0 < watchdog_s < 0.2:
+            raise ValueError("must be 0 (no watchdog) or at least 0.2")
+        return watchdog_s
 
     def _ticks(self, duration_s: float) -> int:
         return math.ceil(duration_s * self.tick_hz - 1e-9)

@@ -1,0 +1,290 @@
+"""One driver and one set of expectations, for the mock controller and the simulated gateware."""
+
+import struct
+import zlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from devices import GatewarePort, MockPort, random_image, small_spec
+from tmactl import DeviceError, InputError, Status
+from tmactl.controller.driver import StaleSlotError
+from tmactl.controller.framing import Frame, FrameReader, encode_frame
+from tmactl.controller.protocol import Image, Opcode, Result, Row, Step
+
+SPEC = small_spec()
+PERIOD_S = 40 / SPEC.tick_hz
+# These codes and the period 192 put SLIP's END and ESC bytes on the wire.
+A = Image(40, 1, 0, (Row(39, 19, 63, 0), Row(0, 0, 1, 63)))
+B = Image(40, 0, 1, (Row(5, 20, 2, 3), Row(17, 1, 4, 5)))
+ESCAPED = Image(0xDC, 0, 0, (Row(0xC0, 9, 0, 0), Row(0xDB, 9, 0, 0)))
+
+
+@pytest.fixture(params=[MockPort, GatewarePort])
+def port(request):
+    return request.param(SPEC)
+
+
+def ask(port, opcode, payload=b"", tag=7):
+    """The payloads of the replies to one raw frame."""
+    replies = FrameReader().feed(port.exchange(encode_frame(Frame(opcode, tag, payload))))
+    assert all((reply.opcode, reply.tag) == (opcode | 0x80, tag) for reply in replies)
+    return [reply.payload for reply in replies]
+
+
+def activation(slot, crc32, watchdog_ms=0):
+    return struct.pack("<IHHBH", crc32, watchdog_ms, 1, 1, slot)
+
+
+def once(change):
+    """Apply `change` to the next write only."""
+    changes = [change]
+    return lambda data: changes.pop()(data) if changes else data
+
+
+def running(port, steps, repeats):
+    driver = port.driver()
+    driver.store(0, [A, B])
+    return driver, driver.start(steps, repeats)
+
+
+def test_handshake_and_power_up_state(port):
+    driver = port.driver()
+    device = driver.capabilities
+    assert device == SPEC.capabilities
+    assert (device.elements, device.slots, device.steps, device.max_period_ticks) == (2, 4, 6, 252)
+    assert driver.status() == Status()
+
+
+def test_store_read_activate_and_off(port):
+    driver = port.driver()
+    driver.store(2, [A, ESCAPED])
+    assert not driver.status().live
+    assert (driver.read(2), driver.read(3)) == (A, ESCAPED)
+    assert driver.holds(2, [A, ESCAPED])
+    assert not driver.holds(2, [ESCAPED, A])
+    status = driver.activate(3, ESCAPED.crc32)
+    assert (status.live, status.sequencing, status.slot, status.period_ticks) == (
+        True,
+        False,
+        3,
+        0xDC,
+    )
+    driver.store(3, [B])
+    assert driver.status() == status
+    assert driver.off() == Status(owner=status.owner)
+
+
+def test_a_stale_slot_does_not_go_live(port):
+    driver = port.driver()
+    driver.store(0, [A, B])
+    before = driver.activate(0, A.crc32)
+    with pytest.raises(StaleSlotError, match="keeps its previous table"):
+        driver.activate(1, A.crc32)
+    assert driver.status() == before
+
+
+BAD_IMAGES = [
+    replace(A, period_ticks=0),
+    replace(A, period_ticks=42),
+    replace(A, period_ticks=256),
+    replace(A, flags=2),
+    replace(A, dead_ticks=2),
+    replace(A, dead_ticks=0x8000),
+    *(
+        replace(A, rows=(A.rows[0], row))
+        for row in (
+            Row(40, 1, 0, 0),
+            Row(1 << 16, 1, 0, 0),
+            Row(0, 1 << 23, 0, 0),
+            Row(0, 1, 64, 0),
+            Row(0, 1, 0, 256),
+        )
+    ),
+]
+
+
+def test_unfit_tables_are_refused_by_the_driver_and_by_the_device(port):
+    driver = port.driver()
+    for image in BAD_IMAGES:
+        with pytest.raises(InputError, match="does not fit"):
+            driver.store(0, [image])
+        assert ask(port, Opcode.WRITE, bytes(4) + image.pack()) == []
+        assert ask(port, Opcode.ACTIVATE, activation(0, image.crc32)) == [bytes([Result.BAD_TABLE])]
+    assert not driver.status().live
+
+
+def test_refusals(port):
+    for opcode, payload, result in [
+        (0x00, b"", Result.UNKNOWN_OPCODE),
+        (0x7F, b"abc", Result.UNKNOWN_OPCODE),
+        (Opcode.OFF, b"x", Result.BAD_LENGTH),
+        (Opcode.ACTIVATE, bytes(10), Result.BAD_LENGTH),
+        (Opcode.ACTIVATE, activation(4, 0), Result.OUT_OF_RANGE),
+        (Opcode.READ, struct.pack("<HHB", 0, 20, 7), Result.OUT_OF_RANGE),
+        (Opcode.READ, struct.pack("<HHB", 0, 0, 0), Result.OUT_OF_RANGE),
+        (Opcode.READ, struct.pack("<HHB", 8, 0, 1), Result.OUT_OF_RANGE),
+        (Opcode.READ, struct.pack("<HHB", 0xFFFF, 36, 1), Result.OUT_OF_RANGE),
+        (Opcode.CHECK, struct.pack("<HH", 3, 2), Result.OUT_OF_RANGE),
+        (Opcode.CHECK, struct.pack("<HH", 0, 0), Result.OUT_OF_RANGE),
+        (Opcode.START, struct.pack("<IHHBHH", 0, 0, 1, 1, 7, 0), Result.OUT_OF_RANGE),
+        (Opcode.START, struct.pack("<IHHBHH", 0, 0, 1, 1, 1, 0), Result.CRC_MISMATCH),
+        (
+            Opcode.START,
+            struct.pack("<IHHBHH", zlib.crc32(bytes(6)), 0, 1, 1, 1, 0),
+            Result.BAD_TABLE,
+        ),
+    ]:
+        assert ask(port, opcode, payload) == [bytes([result])], (opcode, payload)
+    assert port.exchange(encode_frame(Frame(0x81, 1))) == b""
+
+
+def test_a_write_out_of_range_changes_nothing(port):
+    for payload in (
+        struct.pack("<HH", 0, 25) + b"\1\1",
+        struct.pack("<HH", 4, 0) + b"\1",
+        b"\0\0\0",
+    ):
+        assert ask(port, Opcode.WRITE, payload) == []
+    assert ask(port, Opcode.CHECK, struct.pack("<HH", 0, 4)) == [
+        b"\0" + struct.pack("<I", zlib.crc32(bytes(104)))
+    ]
+    assert ask(port, Opcode.READ, struct.pack("<HHB", 0xFFFF, 0, 2)) == [bytes(3)]
+
+
+FAULTS = {
+    "flipped": lambda data: data[:5] + bytes([data[5] ^ 4]) + data[6:],
+    "cut": lambda data: data[:7],
+    "headless": lambda data: data[4:],
+    "repeated": lambda data: data * 2,
+    "after garbage": lambda data: b"\xdb\x00boot\xdb" + data,
+    "after a flood": lambda data: b"U" * 300 + data,
+    "lost": lambda data: b"",
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_damaged_frames_are_survived(port, fault):
+    driver = port.driver()
+    for direction, image in (("mangle", A), ("mangle_reply", B)):
+        setattr(port, direction, once(FAULTS[fault]))
+        driver.store(1, [image])
+        setattr(port, direction, once(FAULTS[fault]))
+        status = driver.activate(1, image.crc32)
+        assert status.table_crc32 == zlib.crc32(image.pack())
+    assert status.damaged_frames == (0 if fault in ("repeated", "lost") else 2)
+
+
+def test_the_longest_frame_is_taken_and_a_longer_one_is_dropped(port):
+    assert ask(port, 0x70, bytes(249)) == [bytes([Result.UNKNOWN_OPCODE])]
+    assert ask(port, 0x70, bytes(250)) == []
+
+
+def test_a_second_program_is_noticed(port):
+    first, second = port.driver(), port.driver()
+    first.store(0, [A, B])
+    first.activate(0, A.crc32)
+    second.activate(1, B.crc32)
+    with pytest.raises(DeviceError, match="another program has changed the array"):
+        first.activate(0, A.crc32)
+    assert second.status().slot == 1
+    assert first.activate(0, A.crc32).slot == 0
+    assert not second.off().live
+
+
+def test_a_timed_sequence_ends_on_its_last_step(port):
+    driver, status = running(port, [Step(1, 100), Step(0, 10), Step(1, 10), Step(0, 5)], 1)
+    assert (status.sequencing, status.step, status.slot) == (True, 0, 1)
+    port.wait(130 * PERIOD_S)
+    status = driver.status()
+    assert (status.live, status.sequencing, status.step, status.table_crc32) == (
+        True,
+        False,
+        3,
+        A.crc32,
+    )
+
+
+def test_triggers_step_and_repeats_are_counted(port):
+    driver, status = running(port, [Step(0, 0), Step(1, 0)], 2)
+    seen = [(status.step, status.sequencing)]
+    for _ in range(4):
+        port.trigger()
+        port.wait(4 * PERIOD_S)
+        status = driver.status()
+        seen.append((status.step, status.sequencing))
+    assert seen == [(0, True), (1, True), (0, True), (1, False), (1, False)]
+
+
+def test_a_repeated_start_does_not_start_again(port):
+    port.driver().store(0, [A, B])
+    steps = struct.pack("<HIHI", 0, 0, 1, 0)
+    ask(port, Opcode.WRITE, struct.pack("<HH", 0xFFFF, 0) + steps)
+    start = struct.pack("<IHHBHH", zlib.crc32(steps), 0, 1, 1, 2, 0)
+    ask(port, Opcode.START, start, tag=1)
+    port.trigger()
+    port.wait(4 * PERIOD_S)
+    assert [ask(port, Opcode.START, start, tag)[0][2] for tag in (1, 2)] == [1, 0]
+
+
+@pytest.mark.parametrize("command", ["store", "activate", "off"])
+def test_a_change_stops_a_sequence_and_reading_does_not(port, command):
+    driver, _ = running(port, [Step(0, 4), Step(1, 4)], 0)
+    assert driver.read(1) == B
+    assert driver.holds(0, [A, B])
+    assert driver.status().sequencing
+    {
+        "store": lambda: driver.store(2, [A]),
+        "activate": lambda: driver.activate(1, B.crc32),
+        "off": driver.off,
+    }[command]()
+    status = driver.status()
+    port.wait(6 * PERIOD_S)
+    assert (status.sequencing, status.live) == (False, command != "off")
+    assert driver.status() == status
+
+
+def test_a_sequence_stops_short_of_an_empty_slot(port):
+    driver, _ = running(port, [Step(0, 4), Step(1, 4), Step(3, 4)], 0)
+    port.wait(12 * PERIOD_S)
+    status = driver.status()
+    assert (status.live, status.sequencing, status.slot) == (True, False, 1)
+
+
+def test_the_watchdog_trips_only_on_silence(port):
+    driver = port.driver()
+    driver.store(0, [A])
+    ask(port, Opcode.ACTIVATE, activation(0, A.crc32, watchdog_ms=30))
+    for _ in range(3):
+        port.wait(0.02)
+        assert driver.status().live
+    port.wait(0.035)
+    status = driver.status()
+    assert (status.live, status.watchdog_tripped) == (False, True)
+    driver.activate(0, A.crc32)
+    port.wait(0.035)
+    status = driver.status()
+    assert (status.live, status.watchdog_tripped) == (True, False)
+
+
+def test_both_devices_give_the_same_bytes_for_random_requests():
+    random, ports = np.random.default_rng(4), (MockPort(SPEC), GatewarePort(SPEC))
+    results = set()
+    for tag in range(25):
+        slot, image = (
+            int(random.integers(5)),
+            random_image(random, 2, 4 * int(random.integers(1, 9))),
+        )
+        for opcode, payload in [
+            (Opcode.WRITE, struct.pack("<HH", slot, int(random.integers(6) == 0)) + image.pack()),
+            (Opcode.ACTIVATE, activation(slot, image.crc32)),
+            (
+                int(random.integers(10)),
+                random.integers(3, size=random.choice([0, 4, 5]), dtype=np.uint8).tobytes(),
+            ),
+        ]:
+            mock, gateware = (ask(port, opcode, payload, tag) for port in ports)
+            assert mock == gateware, (opcode, payload)
+            results |= {reply[0] for reply in mock}
+    assert len(results) >= 5

@@ -1,0 +1,132 @@
+"""The [gateware] section: what the reference controller is built for."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tmactl.formats.config.controller import ControllerConfig
+from tmactl.formats.model import FieldError, Flag, Model, Whole, suggest
+from tmactl.formats.parts import PARTS
+from tmactl.formats.wiring import Bus, Wiring, WordBit
+
+Place = Annotated[Whole, Field(ge=0, le=31)]
+Pins = tuple[Literal[0, 1], Literal[0, 1]]
+
+
+class SwitchStates(Model):
+    """The levels of pins A and B in each state of a branch."""
+
+    off: Pins = (0, 0)
+    plus: Pins = (1, 0)
+    minus: Pins = (0, 1)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len({self.off, self.plus, self.minus}) < 3:
+            raise ValueError("off, plus and minus must all differ")
+        return self
+
+
+class SerialWord(Model):
+    """One part's word. Keys that are given override those of `part`."""
+
+    part: str | None = None
+    word_bits: Annotated[Whole, Field(ge=1, le=32)] | None = None
+    code_shift: Place = 0
+    msb_first: Flag = True
+    invert: Flag = False
+    copy_bit: tuple[Place, Place] | None = None
+    address_bits: Annotated[Whole, Field(ge=0, le=16)] = 0
+    address_shift: Place = 0
+    first_address: Annotated[Whole, Field(ge=0, le=0xFFFF)] = 0
+    address_step: Literal[0, 1] = 1
+    chain: Annotated[Whole, Field(ge=1)] | None = None
+    latch_level: Literal[1, 0] = 1
+
+    def bus(self, key: str, code_bits: int, step_db: float | None, elements: int) -> Bus | None:
+        """`step_db` is the bench's attenuator step, or None for the phase shifters."""
+        if not code_bits:
+            if self.model_fields_set:
+                raise FieldError(key, "is set, but the bench has 0 bits for these parts")
+            return None
+        word, field_bits = self._with_part(key, code_bits, step_db)
+        words = [word._bits(key, element, code_bits, field_bits) for element in range(elements)]
+        chain = word.chain or elements
+        lines = []
+        for first in range(0, elements, chain):
+            # The first word sent travels furthest, so the lowest element is nearest the FPGA.
+            lines.append(
+                tuple(bit for bits in reversed(words[first : first + chain]) for bit in bits)
+            )
+        return Bus(tuple(lines), word.latch_level)
+
+    def _with_part(self, key: str, code_bits: int, step_db: float | None) -> tuple[Self, range]:
+        """These settings over their part's, and the bits of the word that set the part's state."""
+        if self.part is None:
+            return self, range(self.code_shift, self.code_shift + code_bits)
+        choices = [
+            name for name, part in PARTS.items() if (part.step_db is None) == (step_db is None)
+        ]
+        if self.part.lower() not in choices:
+            raise FieldError(f"{key}.part", suggest(self.part, choices), self.part)
+        part = PARTS[self.part.lower()]
+        shift = (
+            math.log2(step_db / part.step_db) if step_db and part.step_db else part.bits - code_bits
+        )
+        if shift != round(shift) or not 0 <= shift <= part.bits - code_bits:
+            has, wanted = (f" of {db:g} dB" if db else "" for db in (part.step_db, step_db))
+            problem = (
+                f"has {part.bits} bits{has}, which cannot give the bench's {code_bits}{wanted}"
+            )
+            raise FieldError(f"{key}.part", problem, self.part)
+        keys = {"code_shift": round(shift)} | part.word | self.model_dump(exclude_unset=True)
+        return self.model_validate(keys), range(part.bits)
+
+    def _bits(self, key: str, element: int, code_bits: int, field_bits: range) -> list[WordBit]:
+        size = self.word_bits or self.code_shift + code_bits
+        address = self.first_address + self.address_step * element
+        codes = range(self.code_shift, self.code_shift + code_bits)
+        addresses = range(self.address_shift, self.address_shift + self.address_bits)
+        used = [*codes, *addresses, *(self.copy_bit or ())[1:]]
+        if len(set(used)) < len(used) or max(*used, *(self.copy_bit or (0,))) >= size:
+            raise FieldError(
+                key,
+                f"its code, address and copied bits {used} must not overlap, and must be below "
+                f"word_bits = {size}",
+            )
+        bits = [
+            WordBit(
+                element,
+                place - self.code_shift if place in codes else None,
+                address >> (place - self.address_shift) & 1
+                if place in addresses
+                else int(self.invert and place in field_bits),
+            )
+            for place in range(size)
+        ]
+        if self.copy_bit:
+            bits[self.copy_bit[1]] = bits[self.copy_bit[0]]
+        return bits[::-1] if self.msb_first else bits
+
+
+class GatewareConfig(Model):
+    slots: Annotated[Whole, Field(ge=1, le=4096)] = 64
+    steps: Annotated[Whole, Field(ge=1, le=8192)] = 256
+    states: SwitchStates = Field(default_factory=SwitchStates)
+    phase: SerialWord = Field(default_factory=SerialWord)
+    attenuator: SerialWord = Field(default_factory=SerialWord)
+
+    def wiring(self, parts: ControllerConfig, elements: int) -> Wiring:
+        off, plus, minus = (
+            a | b << 1 for a, b in (self.states.off, self.states.plus, self.states.minus)
+        )
+        return Wiring(
+            off,
+            plus,
+            minus,
+            self.phase.bus("gateware.phase", parts.phase_bits, None, elements),
+            self.attenuator.bus(
+                "gateware.attenuator", parts.attenuator_bits, parts.attenuator_step_db, elements
+            ),
+        )

@@ -1,0 +1,124 @@
+"""A table in the forms that other people's gateware and tools read. See docs/files.md."""
+
+import io
+from collections.abc import Callable, Iterator
+
+from vcd import VCDWriter
+
+from tmactl.formats.csv_text import csv_text
+from tmactl.formats.table import Table, TableElement
+
+_COLUMNS = tuple(TableElement.model_fields)
+_WORD = (
+    "Each word is 24 + 24 + 16 + 16 bits. Word 0: period_ticks, dead_ticks, q_lags, elements. "
+    "Word n + 1: element n's on_tick, width_ticks, phase_code, attenuator_code."
+)
+
+
+def _rows(table: Table) -> list[tuple[int, ...]]:
+    return [tuple(getattr(element, column) for column in _COLUMNS) for element in table.elements]
+
+
+def _q_lags(table: Table) -> int:
+    return int(table.controller.hybrid_deg > 0)
+
+
+def _words(table: Table) -> list[str]:
+    header = table.period_ticks, table.controller.dead_ticks, _q_lags(table), len(table.elements)
+    return ["{:06X}{:06X}{:04X}{:04X}".format(*row) for row in (header, *_rows(table))]
+
+
+def _mem(table: Table) -> str:
+    # The final line end matters: Verilator's $readmemh drops a last word without one.
+    return f"// {_WORD}\n" + "".join(f"{word}\n" for word in _words(table))
+
+
+def _coe(table: Table) -> str:
+    body = ",\n".join(_words(table))
+    return f"; {_WORD}\nmemory_initialization_radix=16;\nmemory_initialization_vector=\n{body};\n"
+
+
+def _mif(table: Table) -> str:
+    words = _words(table)
+    body = "".join(f"{address} : {word};\n" for address, word in enumerate(words))
+    return (
+        f"-- {_WORD}\nWIDTH=80;\nDEPTH={len(words)};\nADDRESS_RADIX=UNS;\nDATA_RADIX=HEX;\n"
+        f"CONTENT BEGIN\n{body}END;\n"
+    )
+
+
+def _c_header(table: Table) -> str:
+    body = "".join("    {{{}, {}, {}, {}}},\n".format(*row) for row in _rows(table))
+    return f"""\
+/* A tmactl switch table. */
+#ifndef TMA_TABLE_H
+#define TMA_TABLE_H
+
+#include <stdint.h>
+
+#define TMA_TICK_HZ {round(table.controller.tick_hz)}ULL
+#define TMA_PERIOD_TICKS {table.period_ticks}
+#define TMA_DEAD_TICKS {table.controller.dead_ticks}
+#define TMA_Q_LAGS {_q_lags(table)}
+#define TMA_ELEMENTS {len(table.elements)}
+
+struct tma_element {{
+    uint32_t on_tick, width_ticks;
+    uint16_t phase_code, attenuator_code;
+}};
+
+static const struct tma_element tma_table[TMA_ELEMENTS] = {{
+{body}}};
+
+#endif
+"""
+
+
+def _csv(table: Table) -> str:
+    common = table.period_ticks, _q_lags(table)
+    rows = ((index, *row, *common) for index, row in enumerate(_rows(table)))
+    return csv_text(("element", *_COLUMNS, "period_ticks", "q_lags"), rows)
+
+
+def branch_changes(table: Table, element: TableElement, branch: str) -> Iterator[tuple[int, int]]:
+    """The tick and the new level (+1, 0 or −1) of each change of "i" or "q" in one period."""
+    period = table.period_ticks
+    delay = 0 if branch == "i" else period // 4 * (1 if _q_lags(table) else -1)
+    starts = [(element.on_tick + delay + half * period // 2) % period for half in range(2)]
+    ends = [(start + element.width_ticks) % period for start in starts]
+    for tick in sorted({0, *starts, *ends}):
+        plus, minus = ((tick - start) % period < element.width_ticks for start in starts)
+        yield tick, plus - minus
+
+
+def _vcd(table: Table) -> str:
+    """Two periods. Each branch has a wire for its +1 state and one for its −1 state."""
+    buffer, changes = io.StringIO(), []
+    tick_ps = 1e12 / table.controller.tick_hz
+    with VCDWriter(buffer, timescale="1 ps", date="", comment="tmactl switch table") as writer:
+        for index, element in enumerate(table.elements):
+            scope = f"tma.e{index}"
+            for code in _COLUMNS[2:]:
+                writer.register_var(scope, code, "wire", 16, getattr(element, code))
+            for branch in "iq":
+                for state, name in ((1, "plus"), (-1, "minus")):
+                    wire = writer.register_var(scope, f"{branch}_{name}", "wire", 1)
+                    changes += [
+                        (tick + start, wire, level == state)
+                        for tick, level in branch_changes(table, element, branch)
+                        for start in (0, table.period_ticks)
+                    ]
+        for tick, wire, value in sorted(changes, key=lambda change: change[0]):
+            writer.change(wire, round(tick * tick_ps), value)
+        writer.flush(round(2 * table.period_ticks * tick_ps))
+    return buffer.getvalue()
+
+
+TABLE_EXPORTS: dict[str, Callable[[Table], str]] = {
+    ".mem": _mem,
+    ".coe": _coe,
+    ".mif": _mif,
+    ".h": _c_header,
+    ".csv": _csv,
+    ".vcd": _vcd,
+}

@@ -1,0 +1,1 @@
+"""The reference switch controller, in Amaranth. docs/gateware.md describes it."""

@@ -1,0 +1,143 @@
+"""The numbers that one build of the controller is made from."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from tmactl.controller import protocol
+from tmactl.controller.protocol import Capabilities
+from tmactl.errors import InputError
+from tmactl.formats.config import Config
+from tmactl.formats.config.gateware import GatewareConfig
+from tmactl.formats.limits import MAX_PERIOD_TICKS
+from tmactl.formats.wiring import Wiring
+
+MAX_GATEWARE_ELEMENTS = 256
+_LOWEST_MODULATION_HZ = 10e3
+_LATCH_S = 50e-9
+_FASTEST_SERIAL_HZ = 10e6
+# What the handshake between the clock domains and the state machines add to a table's loading.
+_OVERHEAD_LINK_CLOCKS = 28
+_OVERHEAD_TICK_CLOCKS = 12
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The link clock runs the protocol; the tick clock gives `gearing` ticks in each cycle."""
+
+    elements: int
+    slots: int
+    steps: int
+    phase_bits: int
+    attenuator_bits: int
+    wiring: Wiring
+    tick_hz: int
+    gearing: int
+    link_hz: int
+    baud: int
+    longest_period_ticks: int
+
+    @classmethod
+    def of(cls, config: Config, link_hz: int, gearing: int) -> Self:
+        parts, built = config.require_controller(), config.gateware or GatewareConfig()
+        spec = cls(
+            elements=config.array.count,
+            slots=built.slots,
+            steps=built.steps,
+            phase_bits=parts.phase_bits,
+            attenuator_bits=parts.attenuator_bits,
+            wiring=config.wiring(),
+            tick_hz=round(parts.tick_hz),
+            gearing=gearing,
+            link_hz=link_hz,
+            baud=parts.baud,
+            longest_period_ticks=min(
+                MAX_PERIOD_TICKS,
+                max(config.period_ticks(), math.ceil(parts.tick_hz / _LOWEST_MODULATION_HZ)),
+            ),
+        )
+        if spec.elements > MAX_GATEWARE_ELEMENTS:
+            raise InputError(
+                f"{config.origin}: array: has {spec.elements} elements; the gateware takes at "
+                f"most {MAX_GATEWARE_ELEMENTS}"
+            )
+        if spec.bit_clocks < 4 or abs(spec.bit_clocks * spec.baud / link_hz - 1) > 0.02:
+            raise InputError(
+                f"{config.origin}: controller.baud = {spec.baud}: must divide the link clock, "
+                f"{link_hz} Hz, by 4 or more and to within 2 %"
+            )
+        return spec
+
+    @property
+    def switch_names(self) -> list[str]:
+        return [
+            f"e{n}_{branch}_{pin}" for n in range(self.elements) for branch in "iq" for pin in "ab"
+        ]
+
+    @property
+    def tick_output_names(self) -> list[str]:
+        return [*self.switch_names, "sync", *(f"{bus}_latch" for bus in self.wiring.buses)]
+
+    @property
+    def link_output_names(self) -> list[str]:
+        return [
+            f"{name}_{pin}"
+            for name, bus in self.wiring.buses.items()
+            for pin in ("clock", *(f"data{index}" for index in range(len(bus.lines))))
+        ]
+
+    @property
+    def bit_clocks(self) -> int:
+        return round(self.link_hz / self.baud)
+
+    @property
+    def quarter_bits(self) -> int:
+        """The width of a count of ticks within a quarter period."""
+        return max(3, math.ceil(self.longest_period_ticks / 4).bit_length())
+
+    @property
+    def latch_clocks(self) -> int:
+        return math.ceil(_LATCH_S * self.tick_hz / self.gearing)
+
+    @property
+    def serial_half_clocks(self) -> int:
+        return math.ceil(self.link_hz / (2 * _FASTEST_SERIAL_HZ))
+
+    @property
+    def serial_bits(self) -> int:
+        return max((bus.length for bus in self.wiring.buses.values()), default=0)
+
+    @property
+    def image_bytes(self) -> int:
+        return protocol.image_bytes(self.elements)
+
+    @property
+    def steps_address(self) -> int:
+        """The memory holds the slots and then the steps."""
+        return self.slots * self.image_bytes
+
+    @property
+    def memory_bytes(self) -> int:
+        return self.steps_address + self.steps * protocol.STEP.size
+
+    @cached_property
+    def capabilities(self) -> Capabilities:
+        link_clocks = (
+            _OVERHEAD_LINK_CLOCKS
+            + self.image_bytes
+            + 2 * self.serial_half_clocks * self.serial_bits
+        )
+        ticks = self.gearing * (_OVERHEAD_TICK_CLOCKS + self.latch_clocks)
+        return Capabilities(
+            protocol_version=protocol.VERSION,
+            elements=self.elements,
+            slots=self.slots,
+            phase_bits=self.phase_bits,
+            attenuator_bits=self.attenuator_bits,
+            tick_hz=self.tick_hz,
+            max_period_ticks=4 * ((1 << self.quarter_bits) - 1),
+            steps=self.steps,
+            prepare_ns=math.ceil(1e9 * (link_clocks / self.link_hz + ticks / self.tick_hz)),
+            wiring_crc32=self.wiring.crc32,
+        )
