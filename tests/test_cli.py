@@ -107,7 +107,7 @@ def test_off_works_with_a_slip_elsewhere_in_the_file(serve):
         ),
         (["upload", "bench.toml"], 2, "bench.toml: is damaged or is not JSON"),
         (["upload", "table.json", "--slot", "64"], 2, "has 0 to 63"),
-        (["compile", "-o", "bench.toml"], 2, "is an input of this command"),
+        (["compile", "-o", "bench.toml"], 2, "is another file of this command"),
         (["compile", "-o", "absent/table.json"], 2, "does not exist"),
     ],
 )

@@ -18,7 +18,7 @@ UNCHAINED = {"phase": {"part": "pe44820"}, "attenuator": {"part": "pe43711"}}
         ("ice40", {}, "did you mean ice40-hx8k?"),
         (
             "ice40-hx8k",
-            {"array": {"elements": 25}},
+            {"array": {"elements": 25}, "gateware": {"slots": 8}},
             "need 108 pins with these parts, and ice40-hx8k has 104",
         ),
         ("ice40-hx8k", {"controller": {"tick_hz": 600e6}}, "the nearest is 150 MHz"),

@@ -1,7 +1,7 @@
 """Drive a single-sideband time-modulated antenna array on a lab bench.
 
-The names in `__all__` are the whole public interface; docs/python.md describes them. They load
-on first use, so that importing tmactl costs nothing.
+The names in `__all__` and in `tmactl.testing` are the public interface;
+docs/python.md describes them. They load on first use, so that importing tmactl costs nothing.
 """
 
 from importlib import import_module
@@ -12,13 +12,17 @@ from tmactl.errors import DeviceError, InputError, LimitWarning, TmactlError
 
 if TYPE_CHECKING:
     from tmactl.bench import Bench
+    from tmactl.compiling import far_field, quantize
     from tmactl.controller.protocol import Status
+    from tmactl.formats.calibration import Calibration
     from tmactl.formats.config import Config, load_config
     from tmactl.formats.design import Design
     from tmactl.formats.measurement import Measurement, Tone
+    from tmactl.formats.record import Record, Scan
     from tmactl.formats.table import Table
+    from tmactl.procedures.codebook import Step
+    from tmactl.procedures.positioners import Positioner
     from tmactl.synthesis.optimizer import optimize
-    from tmactl.synthesis.quantizer import quantize
 else:
 
     def __getattr__(name: str) -> object:
@@ -29,30 +33,42 @@ else:
 
 _HOMES = {
     "Bench": "bench",
+    "Calibration": "formats.calibration",
     "Config": "formats.config",
     "Design": "formats.design",
     "Measurement": "formats.measurement",
+    "Positioner": "procedures.positioners",
+    "Record": "formats.record",
+    "Scan": "formats.record",
     "Status": "controller.protocol",
+    "Step": "procedures.codebook",
     "Table": "formats.table",
     "Tone": "formats.measurement",
+    "far_field": "compiling",
     "load_config": "formats.config",
     "optimize": "synthesis.optimizer",
-    "quantize": "synthesis.quantizer",
+    "quantize": "compiling",
 }
 
 __all__ = [
     "Bench",
+    "Calibration",
     "Config",
     "Design",
     "DeviceError",
     "InputError",
     "LimitWarning",
     "Measurement",
+    "Positioner",
+    "Record",
+    "Scan",
     "Status",
+    "Step",
     "Table",
     "TmactlError",
     "Tone",
     "__version__",
+    "far_field",
     "load_config",
     "optimize",
     "quantize",

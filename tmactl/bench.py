@@ -1,32 +1,53 @@
 """The bench as scripts use it."""
 
+import time
 import warnings
+from collections.abc import Iterable
+from dataclasses import asdict
 from types import TracebackType
 from typing import Any, Self
 
+from tmactl.compiling import quantize
 from tmactl.controller.images import table_image
 from tmactl.controller.protocol import Status
-from tmactl.errors import DeviceError, LimitWarning
+from tmactl.emulator.bench import MockBench
+from tmactl.errors import DeviceError, InputError, LimitWarning
+from tmactl.formats.calibration import Calibration, named_calibration
 from tmactl.formats.config import Config, example_config, load_config
 from tmactl.formats.config.beams import DirectionLike
-from tmactl.formats.files import PathLike
+from tmactl.formats.config.codebook import SequenceConfig
+from tmactl.formats.files import PathLike, check_writable
+from tmactl.formats.journal import Journal
 from tmactl.formats.measurement import Measurement
+from tmactl.formats.model import suggest
+from tmactl.formats.record import Procedure, Scan
 from tmactl.formats.table import Table
 from tmactl.procedures import verify
-from tmactl.procedures.rig import MOCK, Rig
+from tmactl.procedures.calibrate import calibrate
+from tmactl.procedures.codebook import Codebook, Step
+from tmactl.procedures.positioners import MockTurntable, Positioner
+from tmactl.procedures.prediction import Predictor
+from tmactl.procedures.readings import make_record, series
+from tmactl.procedures.rig import MOCK, Rig, describe
+from tmactl.procedures.scan import Cut, Scanner
+from tmactl.synthesis.model import Progress
 from tmactl.synthesis.optimizer import optimize
-from tmactl.synthesis.quantizer import quantize
+
+_POLL_S = 0.02
 
 
 class Bench:
     """An array with its controller and analyzer. Make one with `open` or `mock`.
 
     Leaving a `with` block normally leaves the array running. An exception switches it off,
-    unless this Bench never changed it.
+    unless this Bench never changed it. A `record` argument names a file for the full record.
     """
 
     def __init__(self, config: Config) -> None:
         self._rig = Rig(config)
+        self._fresh_calibration: Calibration | None = None
+        self._table: Table | None = None
+        self._codebook = Codebook(self._rig, self._compile)
 
     @classmethod
     def open(cls, bench: PathLike | Config = "bench.toml") -> Self:
@@ -38,13 +59,8 @@ class Bench:
         """Run a bench file, or the paper's array, on a new mock. Keywords are [mock] keys."""
         config = example_config() if bench is None else _as_config(bench)
         probe = config.analyzer.probe or config.beams.plus1
-        return cls(
-            config.replace(
-                controller={"port": MOCK},
-                analyzer={"resource": MOCK, "probe": probe.model_dump()},
-                mock=settings,
-            )
-        )
+        analyzer = {"resource": MOCK, "probe": probe.model_dump(), "profile": None}
+        return cls(config.replace(controller={"port": MOCK}, analyzer=analyzer, mock=settings))
 
     @property
     def config(self) -> Config:
@@ -52,26 +68,141 @@ class Bench:
 
     def single(self, plus1: DirectionLike) -> Table:
         """Steer one beam to θ or (θ, φ) in degrees, and return the table that went live."""
-        return self._steer(self.config.steered(plus1))
+        self.upload(table := self._compile(self.config.steered(plus1)))
+        return table
 
     def dual(self, plus1: DirectionLike, minus3: DirectionLike) -> Table:
         """Steer the +1 and the −3 beam, and return the table that went live."""
-        return self._steer(self.config.steered(plus1, minus3))
+        self.upload(table := self._compile(self.config.steered(plus1, minus3)))
+        return table
 
     def upload(self, table: Table, *, slot: int | None = None) -> Status:
         """Store a table in a slot (by default the last), verify it and make it live."""
-        table.check_made_for(self.config)
+        self._check_fits(table)
+        self._table = table
         return self._rig.put_live(table_image(table), slot)
 
-    def measure(self) -> Measurement:
-        """Read the harmonics at the probe, and judge them against the live table."""
-        return verify.measure(self._rig)
+    def load(self, *, progress: Progress | None = None) -> dict[str, Table]:
+        """Compile the bench file's codebook and put it in the slots. The live table stays."""
+        return self._codebook.load(progress)
 
-    def run(self, table: Table) -> Measurement:
+    def select(self, name: str) -> Table:
+        """Make a beam of the codebook live. Once it is loaded, that takes one exchange."""
+        self._table = self._codebook.select(name)
+        return self._table
+
+    def sequence(self, steps: str | Iterable[Step], *, repeats: int | None = None) -> Status:
+        """Start a sequence of the bench file, or these steps, and return at once.
+
+        It runs `repeats` times (0: for ever; by default once, or as the file says) and then
+        stays on its last step.
+        """
+        keys: dict[str, object]
+        if not isinstance(steps, str):
+            keys = {"steps": [asdict(step) if isinstance(step, Step) else step for step in steps]}
+        elif steps in self.config.sequences:
+            keys = self.config.sequences[steps].model_dump()
+        else:
+            advice = suggest(steps, self.config.sequences)
+            raise InputError(f"{self.config.origin}: sequences: has no {steps!r}; {advice}")
+        if repeats is not None:
+            keys["repeats"] = repeats
+        return self._codebook.start(SequenceConfig.parse(keys, "sequence"))
+
+    def wait(self, timeout_s: float) -> Status:
+        """Return once no sequence is running, which is when its last step goes live."""
+        deadline = time.monotonic() + timeout_s
+        while (status := self.status()).sequencing:
+            if not time.monotonic() <= deadline:
+                raise DeviceError(
+                    f"the sequence did not end within {timeout_s:g} s", describe(status)
+                )
+            time.sleep(_POLL_S)
+        return status
+
+    def measure(self, *, record: PathLike | None = None) -> Measurement:
+        """Read the harmonics at the probe, and judge them against the live table."""
+        _check_output(record)
+        measurement, full = verify.measure(self._rig, self._table, self._calibration)
+        if record is not None:
+            full.save(record)
+        return measurement
+
+    def run(self, table: Table, *, record: PathLike | None = None) -> Measurement:
         """Upload and measure. The analyzer is checked first, so its absence changes nothing."""
+        _check_output(record)
+        self._calibration(table.period_ticks)
         self._rig.check_ready(table.period_ticks)
         self.upload(table)
-        return self.measure()
+        return self.measure(record=record)
+
+    def calibrate(
+        self,
+        output: PathLike | None = None,
+        *,
+        record: PathLike | None = None,
+        resume: bool = False,
+        progress: Progress | None = None,
+    ) -> Calibration:
+        """Find each element's errors, and leave the array off.
+
+        A calibration that passes its self-check is applied to this Bench and saved as `output`;
+        one that fails is saved as `<output>.failed`. With `output`, readings are saved as they
+        come, and `resume` goes on from them.
+        """
+        _check_output(record)
+        journal = self._journal(output, "calibrate", resume)
+        with series(self._rig, journal, progress) as taken:
+            calibration = calibrate(taken)
+        if record is not None:
+            readings = tuple(taken.readings)
+            make_record(
+                self._rig, "calibrate", element_errors=calibration.elements, readings=readings
+            ).save(record)
+        if calibration.check.passed:
+            self._fresh_calibration = calibration
+            self._codebook = Codebook(self._rig, self._compile)
+        if output is not None:
+            calibration.save(output if calibration.check.passed else f"{output}.failed")
+        if journal:
+            journal.finish()
+        return calibration
+
+    def scan(
+        self,
+        table: Table | None = None,
+        *,
+        start_deg: float | None = None,
+        stop_deg: float | None = None,
+        step_deg: float | None = None,
+        phi_deg: float | None = None,
+        positioner: Positioner | None = None,
+        record: PathLike | None = None,
+        resume: bool = False,
+        progress: Progress | None = None,
+    ) -> Scan:
+        """Measure a table's patterns along a cut, and leave the array off.
+
+        The table is by default the last that this Bench made live, or else the bench file's.
+        With `record`, readings are saved as they come, and `resume` goes on from them.
+        """
+        journal = self._journal(record, "scan", resume)
+        table = table or self._table or self._compile(self.config)
+        self._check_fits(table)
+        applied = self._calibration(table.period_ticks)
+        errors = applied.elements if applied else table.source.element_errors
+        predictor = Predictor(self.config, table.period_ticks, errors)
+        cut = Cut(start_deg, stop_deg, step_deg, phi_deg)
+        scanner = Scanner(table, predictor, self._rig.probe, cut, positioner)
+        with series(self._rig, journal, progress) as taken:
+            scan = scanner.run(taken)
+        if journal and record is not None:
+            readings = tuple(taken.readings)
+            make_record(
+                self._rig, "scan", element_errors=errors, table=table, scan=scan, readings=readings
+            ).save(record)
+            journal.finish()
+        return scan
 
     def check(self) -> None:
         """Raise unless the controller fits the bench file and the analyzer is ready."""
@@ -83,7 +214,15 @@ class Bench:
 
     def off(self) -> Status:
         """Open every switch."""
-        return self._rig.controller.off()
+        return self._rig.off()
+
+    def inject(self, *events: str, **settings: Any) -> None:
+        """On the mock: plant events such as "link-flip", and change [mock] keys from now on."""
+        self._own_mock("inject").inject(*events, **settings)
+
+    def mock_turntable(self) -> Positioner:
+        """On the mock: a positioner for `scan`."""
+        return MockTurntable(self._own_mock("the mock's turntable"))
 
     def close(self) -> None:
         """Disconnect, and leave the array as it is."""
@@ -99,30 +238,46 @@ class Bench:
         traceback: TracebackType | None,
     ) -> None:
         try:
-            if error is not None and self._rig.changed:
-                self._switch_off_after(error)
+            if error is not None:
+                self._rig.switch_off_after(error)
         finally:
             self.close()
 
-    def _switch_off_after(self, error: BaseException) -> None:
-        try:
-            self.off()
-            state = "The array was switched off."
-        except DeviceError as failure:
-            state = f"Switching off failed too. {failure.array_state}"
-        if isinstance(error, DeviceError):
-            error.array_state = state
-        else:
-            error.add_note(state)
+    def _own_mock(self, what: str) -> MockBench:
+        if self._rig.mock is None:
+            raise InputError(
+                f"{what} needs controller.port = 'mock', not {self._rig.settings.port!r}"
+            )
+        return self._rig.mock
 
-    def _steer(self, config: Config) -> Table:
-        config.period_ticks()
-        table = quantize(optimize(config))
+    def _calibration(self, period_ticks: int) -> Calibration | None:
+        if self._fresh_calibration is None:
+            return named_calibration(self.config, period_ticks)
+        self._fresh_calibration.check_valid_for(self.config, period_ticks)
+        return self._fresh_calibration
+
+    def _compile(self, config: Config) -> Table:
+        calibration = self._calibration(config.period_ticks())
+        table = quantize(optimize(config), calibration=calibration)
         for miss in table.metrics.misses:
             warnings.warn(str(miss), LimitWarning, stacklevel=3)
-        self.upload(table)
         return table
+
+    def _check_fits(self, table: Table) -> None:
+        table.source.check_holds_for(self.config, "the table", "compile it again for this bench")
+
+    def _journal(
+        self, output: PathLike | None, procedure: Procedure, resume: bool
+    ) -> Journal | None:
+        if output is None and resume:
+            raise InputError("resume = True: needs the output file of the run to resume")
+        return None if output is None else Journal(output, procedure, self.config, resume)
 
 
 def _as_config(bench: PathLike | Config) -> Config:
     return bench if isinstance(bench, Config) else load_config(bench)
+
+
+def _check_output(path: PathLike | None) -> None:
+    if path is not None:
+        check_writable(path)

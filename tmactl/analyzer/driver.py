@@ -39,6 +39,7 @@ class Analyzer:
             self._advice = "Port 5024 is usually telnet; SCPI sockets are on 5025 (Rigol: 5555)"
         named = load_profile(settings.profile) if settings.profile else None
         self.identity = ""
+        self.sweeps = 0
         self._attempt(lambda session: None)
         try:
             self.profile = named or self._recognise()
@@ -63,7 +64,9 @@ class Analyzer:
 
     def sweep(self, window: Window) -> Trace:
         """Trigger one sweep, wait for its end, and read it."""
-        return self._attempt(lambda session: self._sweep(session, window))
+        trace = self._attempt(lambda session: self._sweep(session, window))
+        self.sweeps += 1
+        return trace
 
     def _attempt(self, action: Callable[[Session], _T]) -> _T:
         for _ in range(2):

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tmactl.analyzer.driver import Analyzer, Window
 from tmactl.errors import InputError
-from tmactl.formats.measurement import Trace
+from tmactl.formats.measurement import NOISE_MARGIN_DB, Trace
 from tmactl.formats.profile import Profile
 from tmactl.formats.units import format_hz
 
 HARMONICS = range(-7, 10)
-NOISE_MARGIN_DB = 10.0
 # How far the comb may lie from where it is sought, in modulation frequencies.
 CAPTURE_RANGE = 0.4
 
@@ -23,7 +22,7 @@ _WIDEST_RBW = 1 / 3  # of the modulation frequency
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The level of each harmonic, and how far the comb lay from where it was sought."""
+    """The level of each harmonic, and how far the comb lay from the nominal carrier."""
 
     levels_dbm: dict[int, float]
     noise_floor_dbm: float
@@ -71,9 +70,16 @@ def prepare(analyzer: Analyzer, carrier_hz: float, modulation_hz: float) -> list
     return windows
 
 
-def read_spectrum(analyzer: Analyzer, carrier_hz: float, modulation_hz: float) -> Spectrum:
-    windows = prepare(analyzer, carrier_hz, modulation_hz)
-    return find_tones([analyzer.sweep(window) for window in windows], carrier_hz, modulation_hz)
+def read_spectrum(
+    analyzer: Analyzer, carrier_hz: float, modulation_hz: float, offset_hz: float
+) -> Spectrum:
+    """One reading of a comb that is known to lie about `offset_hz` from `carrier_hz`."""
+    traces = [
+        analyzer.sweep(window)
+        for window in prepare(analyzer, carrier_hz + offset_hz, modulation_hz)
+    ]
+    spectrum = find_tones(traces, carrier_hz + offset_hz, modulation_hz)
+    return replace(spectrum, offset_hz=offset_hz + spectrum.offset_hz)
 
 
 def find_tones(traces: Sequence[Trace], carrier_hz: float, modulation_hz: float) -> Spectrum:

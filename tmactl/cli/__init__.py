@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tmactl._version import __version__
-from tmactl.cli import demo, devices, gateware, offline
+from tmactl.cli import demo, devices, gateware, live, offline, procedures, results, shell
 from tmactl.cli.console import reporting_errors
 
 app = typer.Typer(
@@ -28,6 +28,16 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "upload": devices.upload,
     "measure": devices.measure,
     "run": devices.run,
+    "steer": live.steer,
+    "load": live.load,
+    "sequence": live.sequence,
+    "shell": shell.shell,
+    "doctor": procedures.doctor,
+    "calibrate": procedures.calibrate,
+    "scan": procedures.scan,
+    "plot": results.plot,
+    "report": results.report,
+    "export": results.export,
     "status": devices.status,
     "off": devices.off,
     "mock": devices.mock,

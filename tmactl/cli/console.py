@@ -3,13 +3,14 @@
 import functools
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, ParamSpec
 
 import typer
 
-from tmactl.errors import DeviceError, TmactlError
+from tmactl.errors import DeviceError, LimitWarning, TmactlError
 
 if TYPE_CHECKING:
     from tmactl.report.text import Blocks
@@ -28,10 +29,11 @@ def reporting_errors(command: Callable[_P, None]) -> Callable[_P, None]:
     @functools.wraps(command)
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> None:
         try:
-            command(*args, **kwargs)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", LimitWarning)  # commands print each miss themselves
+                command(*args, **kwargs)
         except (TmactlError, KeyboardInterrupt) as error:
-            status = DEVICE_FAULT if isinstance(error, DeviceError) else BAD_INPUT
-            status = INTERRUPTED if isinstance(error, KeyboardInterrupt) else status
+            status = exit_status(error)
             message = explain(error)
             print(f"error: {message}", file=sys.stderr)
             if kwargs.get("as_json"):
@@ -39,6 +41,12 @@ def reporting_errors(command: Callable[_P, None]) -> Callable[_P, None]:
             raise typer.Exit(status) from None
 
     return wrapped
+
+
+def exit_status(error: TmactlError | KeyboardInterrupt) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return INTERRUPTED
+    return DEVICE_FAULT if isinstance(error, DeviceError) else BAD_INPUT
 
 
 def explain(error: BaseException) -> str:
@@ -55,15 +63,9 @@ def print_json(result: object) -> None:
 
 
 def print_blocks(blocks: "Blocks") -> None:
-    """Sentences, and grids as right-aligned columns that are never cut to the terminal."""
-    for block in blocks:
-        if isinstance(block, str):
-            print(block)
-            continue
-        lines = [block.header, *block.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        for line in lines:
-            print("  ".join(cell.rjust(w) for cell, w in zip(line, widths, strict=True)))
+    from tmactl.report.text import plain
+
+    print(plain(blocks))
 
 
 @contextmanager

@@ -1,14 +1,29 @@
 """`tmactl demo`: the whole loop on the mock."""
 
+import tempfile
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
 from tmactl.cli import options
-from tmactl.cli.console import finish, print_blocks, print_json
-from tmactl.cli.devices import measurement_json
+from tmactl.cli.console import finish, print_blocks, print_json, progress_bar
 from tmactl.cli.offline import make_table
+
+if TYPE_CHECKING:
+    from tmactl.report.figures import Panel
+    from tmactl.report.text import Blocks
+
+
+class _Part(NamedTuple):
+    """One column of the figure, with its words and its JSON."""
+
+    above: "Panel"
+    below: "Panel"
+    blocks: "Blocks"
+    result: dict[str, Any]
+    passed: bool
 
 
 def demo(
@@ -17,28 +32,75 @@ def demo(
     ),
     as_json: options.Json = False,
 ) -> None:
-    """Run the paper's 16-element array on the mock, in dual and then single mode."""
-    from tmactl.bench import Bench
-    from tmactl.report import figures, text
+    """Run the paper's array on the mock in both modes, then calibrate a typical bench."""
+    from tmactl.report import figures
 
     options.check_output(output)
     figures.figure_kind(output)
-    runs = {}
-    blocks: text.Blocks = ["The paper's 16-element array, on a simulated bench."]
-    with Bench.mock() as bench:
-        for mode in ("dual", "single"):
-            table = make_table(bench.config.replace(beams={"mode": mode}))
-            measurement = bench.run(table)
-            runs[mode] = table, measurement
-            blocks += ["", f"== {mode.capitalize()} mode ==", *text.table_blocks(table)]
-            blocks += text.measurement_blocks(bench.config, measurement)
-    figures.save_figure(figures.demo_figure(list(runs.values())), output)
+    parts = {"dual": _ideal("dual"), "single": _ideal("single"), "typical": _typical()}
+    shown = [part.above for part in parts.values()] + [part.below for part in parts.values()]
+    figures.save_figure(shown, output, columns=len(parts))
     if as_json:
-        results = {
-            mode: {"table": table.model_dump(mode="json"), **measurement_json(measurement)}
-            for mode, (table, measurement) in runs.items()
-        }
-        print_json({**results, "figure": str(output)})
+        print_json({name: part.result for name, part in parts.items()} | {"figure": str(output)})
     else:
-        print_blocks([*blocks, "", f"Wrote {output}."])
-    finish(all(measurement.verdict.passed for _, measurement in runs.values()))
+        print("The paper's 16-element array, on a simulated bench.")
+        for part in parts.values():
+            print_blocks(["", *part.blocks])
+        print(f"\nWrote {output}.")
+    finish(all(part.passed for part in parts.values()))
+
+
+def _ideal(mode: str) -> _Part:
+    from tmactl.bench import Bench
+    from tmactl.formats.record import Record
+    from tmactl.report import figures, text
+
+    with Bench.mock() as bench, tempfile.TemporaryDirectory() as folder:
+        table = make_table(bench.config.replace(beams={"mode": mode}))
+        measurement = bench.run(table, record=(path := Path(folder, "record.json")))
+        (spectrum,) = figures.record_panels(Record.load(path))
+    (patterns,) = figures.pattern_panels(table)
+    title = f"{mode.capitalize()} mode"
+    return _Part(
+        patterns._replace(title=f"{title}: predicted from the codes"),
+        spectrum._replace(title=f"{title}: ideal mock, probe at {measurement.probe.theta_deg:g}°"),
+        [f"== {title} ==", *text.table_blocks(table), *text.measurement_blocks(measurement, True)],
+        {"table": table.model_dump(mode="json"), **measurement.model_dump(mode="json")},
+        measurement.verdict.passed,
+    )
+
+
+def _typical() -> _Part:
+    from tmactl.bench import Bench
+    from tmactl.report import figures, plots, text
+
+    with (
+        Bench.mock(preset="typical") as bench,
+        progress_bar("Calibrating and scanning") as progress,
+    ):
+        scan = partial(
+            bench.scan, positioner=bench.mock_turntable(), step_deg=1.5, progress=progress
+        )
+        before = scan(bench.dual(80, 120))
+        calibration = bench.calibrate(progress=progress)
+        after = scan(bench.dual(80, 120))
+    above, below = (
+        figures.Panel(
+            f"Typical mock {when} calibration", partial(plots.scan_cut, scan=each, line_on_z=True)
+        )
+        for when, each in (("before", before), ("after", after))
+    )
+    rows = [
+        [when, *(f"{p.measured_sidelobe_db:.1f} dB" for p in each.patterns if p.is_beam)]
+        for when, each in (("before", before), ("after", after))
+    ]
+    blocks: Blocks = [
+        "== A typical bench, with about 1 dB and 20° of error in each element ==",
+        *text.calibration_blocks(calibration)[1:],
+        text.Grid(["calibration", "measured +1 sidelobes", "measured -3 sidelobes"], rows),
+    ]
+    result = {"before": before, "calibration": calibration, "after": after}
+    passed = calibration.check.passed and after.verdict.passed
+    return _Part(
+        above, below, blocks, {k: v.model_dump(mode="json") for k, v in result.items()}, passed
+    )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -18,7 +18,6 @@ from tmactl.cli.options import DEFAULT_BENCH, load_bench
 if TYPE_CHECKING:
     from tmactl.controller.driver import Controller
     from tmactl.formats.config import Config
-    from tmactl.formats.measurement import Measurement
 
 
 def upload(
@@ -41,29 +40,34 @@ def upload(
         print_json(asdict(state))
     else:
         print(describe(state))
-    note_fleeting_mock(config)
+    if config.calibration and table.source.element_errors is None:
+        print(f"note: the table was compiled without {config.calibration.file}.", file=sys.stderr)
+    note_what_ends_with_the_command(config)
 
 
 def measure(
     bench: options.BenchFile = DEFAULT_BENCH,
+    calibration: options.Calibration = None,
+    record: options.Record = None,
     probe: options.Probe = None,
     port: options.Port = None,
     resource: options.Resource = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure the live table's harmonics beside their prediction."""
-    config = load_bench(bench, probe=probe, port=port, resource=resource)
+    config = load_bench(bench, calibration=calibration, probe=probe, port=port, resource=resource)
+    options.check_output(record, bench, calibration)
 
     from tmactl.bench import Bench
     from tmactl.report import text
 
     with Bench.open(config) as opened:
-        measurement = opened.measure()
+        measurement = opened.measure(record=record)
     if as_json:
-        print_json(measurement_json(measurement))
+        print_json(measurement.model_dump(mode="json"))
     else:
-        print_blocks(text.measurement_blocks(config, measurement))
-    note_fleeting_mock(config)
+        print_blocks(text.measurement_blocks(measurement, config.array.is_line_on_z))
+    note_what_ends_with_the_command(config)
     finish(measurement.verdict.passed)
 
 
@@ -75,6 +79,8 @@ def run(
     method: options.Method = None,
     quantizer: options.Quantizer = None,
     seed: options.Seed = None,
+    calibration: options.Calibration = None,
+    record: options.Record = None,
     probe: options.Probe = None,
     port: options.Port = None,
     resource: options.Resource = None,
@@ -92,7 +98,9 @@ def run(
         probe=probe,
         port=port,
         resource=resource,
+        calibration=calibration,
     )
+    options.check_output(record, bench, calibration)
 
     from tmactl.bench import Bench
     from tmactl.report import text
@@ -100,11 +108,17 @@ def run(
     with Bench.open(config) as opened:
         opened.check()
         table = make_table(config)
-        measurement = opened.run(table)
+        measurement = opened.run(table, record=record)
     if as_json:
-        print_json({"table": table.model_dump(mode="json"), **measurement_json(measurement)})
+        print_json({"table": table.model_dump(mode="json"), **measurement.model_dump(mode="json")})
     else:
-        print_blocks([*text.table_blocks(table), "", *text.measurement_blocks(config, measurement)])
+        print_blocks(
+            [
+                *text.table_blocks(table),
+                "",
+                *text.measurement_blocks(measurement, config.array.is_line_on_z),
+            ]
+        )
     finish(measurement.verdict.passed and not table.metrics.misses)
 
 
@@ -174,14 +188,16 @@ def mock(
     served.stop()
 
 
-def measurement_json(measurement: "Measurement") -> dict[str, Any]:
-    return measurement.model_dump(mode="json", exclude={"traces"})
-
-
-def note_fleeting_mock(config: "Config") -> None:
-    if config.require_controller().port == "mock":
+def note_what_ends_with_the_command(config: "Config") -> None:
+    settings = config.require_controller()
+    if settings.port == "mock":
         print(
             'note: port = "mock" lasts for one command; `tmactl mock` keeps one serving.',
+            file=sys.stderr,
+        )
+    elif settings.watchdog_s:
+        print(
+            f"note: the watchdog switches off {settings.watchdog_s:g} s after this command.",
             file=sys.stderr,
         )
 

@@ -69,16 +69,29 @@ def compile_table(
     method: options.Method = None,
     quantizer: options.Quantizer = None,
     seed: options.Seed = None,
+    beam: Annotated[str | None, Option(metavar="NAME", help="A beam of the codebook.")] = None,
+    calibration: options.Calibration = None,
     as_json: options.Json = False,
 ) -> None:
     """Optimize, quantize and save a switch table."""
     from tmactl.report import text
 
     config = load_bench(
-        bench, mode=mode, plus1=plus1, minus3=minus3, method=method, quantizer=quantizer, seed=seed
+        bench,
+        mode=mode,
+        plus1=plus1,
+        minus3=minus3,
+        method=method,
+        quantizer=quantizer,
+        seed=seed,
+        calibration=calibration,
     )
-    options.check_output(output, bench)
-    table = make_table(config)
+    options.check_output(output, bench, calibration)
+    if beam is not None and (mode or plus1 or minus3):
+        raise InputError(f"--beam {beam}: sets the mode and the directions; drop those flags")
+    table = make_table(config if beam is None else config.for_beam(beam)).model_copy(
+        update={"name": beam}
+    )
     table.save(output)
     if as_json:
         print_json(table.model_dump(mode="json"))
@@ -95,8 +108,11 @@ def make_design(config: "Config") -> "Design":
 
 
 def make_table(config: "Config") -> "Table":
-    config.period_ticks()  # refuses an unfit clock before the search
+    from tmactl.formats.calibration import named_calibration
 
-    from tmactl.synthesis.quantizer import quantize
+    # An unfit clock or calibration is refused before the search.
+    calibration = named_calibration(config, config.period_ticks())
 
-    return quantize(make_design(config))
+    from tmactl.compiling import quantize
+
+    return quantize(make_design(config), calibration=calibration)

@@ -28,6 +28,8 @@ Method = Annotated[
 ]
 Quantizer = Annotated[str | None, Option(metavar="joint|round", help="The quantizer.")]
 Seed = Annotated[int | None, Option(help="Override synthesis.seed.")]
+Calibration = Annotated[Path | None, Option(metavar="FILE", help="Override calibration.file.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Save a record with the traces.")]
 Port = Annotated[str | None, Option(help="Override controller.port.")]
 Resource = Annotated[str | None, Option(help="Override analyzer.resource.")]
 
@@ -45,7 +47,7 @@ _SECTIONS = {
 }
 
 
-def load_bench(path: Path, **flags: str | int | None) -> "Config":
+def load_bench(path: Path, calibration: Path | None = None, **flags: str | int | None) -> "Config":
     """The bench file, with the flags that were given laid over it."""
     from tmactl.formats.config import load_config
     from tmactl.formats.config.beams import direction_keys
@@ -53,6 +55,8 @@ def load_bench(path: Path, **flags: str | int | None) -> "Config":
     if path == DEFAULT_BENCH and not path.exists():
         raise InputError(f"{path}: is not in this folder; name a bench file, or run `tmactl init`")
     overrides: dict[str, dict[str, object]] = {}
+    if calibration is not None:
+        overrides["calibration"] = {"file": str(calibration)}
     for key, value in flags.items():
         if value is not None:
             is_direction = key in ("plus1", "minus3", "probe")
@@ -80,11 +84,11 @@ def parse_direction(text: str, name: str) -> float | tuple[float, float]:
         raise InputError(f"{name} = {text!r}: must be THETA or THETA,PHI in degrees") from None
 
 
-def check_output(output: Path | None, *inputs: Path) -> None:
+def check_output(output: Path | None, *inputs: Path | None) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     from tmactl.formats.files import check_writable
 
     if output is not None:
         check_writable(output)
-        if any(output.resolve() == path.resolve() for path in inputs):
-            raise InputError(f"{output}: is an input of this command; name another output file")
+        if any(output.resolve() == path.resolve() for path in inputs if path):
+            raise InputError(f"{output}: is another file of this command; name another output file")

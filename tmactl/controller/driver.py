@@ -22,11 +22,11 @@ _TICK_TOLERANCE = 1e-6
 _KEPT = "The array keeps its previous table, or is off if the controller was reset."
 
 
-class _RefusalError(DeviceError):
+class RefusalError(DeviceError):
     """The controller answered, and did not do what was asked."""
 
 
-class StaleSlotError(_RefusalError):
+class StaleSlotError(RefusalError):
     """A slot does not hold the table that the host put there."""
 
 
@@ -127,8 +127,7 @@ class Controller:
                 raise DeviceError(f"the controller on {self.name} did not confirm slot {slot}")
         return status
 
-    def start(self, steps: Sequence[Step], repeats: int) -> Status:
-        """Run the steps `repeats` times, or for ever if that is 0. The last step stays live."""
+    def check_steps(self, steps: Sequence[Step]) -> None:
         if not 1 <= len(steps) <= self.capabilities.steps:
             raise InputError(
                 f"a sequence has {len(steps)} steps; the controller on {self.name} takes "
@@ -136,6 +135,10 @@ class Controller:
             )
         for step in steps:
             self._check_slots(step.slot, 1)
+
+    def start(self, steps: Sequence[Step], repeats: int) -> Status:
+        """Run the steps `repeats` times, or for ever if that is 0. The last step stays live."""
+        self.check_steps(steps)
         data = b"".join(protocol.STEP.pack(*step) for step in steps)
         for tries_left in reversed(range(ATTEMPTS)):
             try:
@@ -236,13 +239,13 @@ class Controller:
                 "it was reset, or another program wrote to it"
             )
         if reply[0] == Result.NOT_OWNER:
-            raise _RefusalError(
+            raise RefusalError(
                 f"another program has changed the array through {self.name} since this one did. "
                 "Stop that program, then repeat the command"
             )
         if reply[0] != Result.OK:
             reason = Result(reply[0]).name if reply[0] <= max(Result) else f"code {reply[0]}"
-            raise _RefusalError(f"the controller on {self.name} refused {opcode.name}: {reason}")
+            raise RefusalError(f"the controller on {self.name} refused {opcode.name}: {reason}")
         if len(reply) <= size:
             raise DeviceError(f"the controller on {self.name} cut its reply to {opcode.name} short")
         return reply[1:]
@@ -261,5 +264,5 @@ def _leaving(array_state: str) -> Iterator[None]:
     try:
         yield
     except DeviceError as error:
-        error.array_state = _KEPT if isinstance(error, _RefusalError) else array_state
+        error.array_state = _KEPT if isinstance(error, RefusalError) else array_state
         raise

@@ -1,5 +1,7 @@
 """Between tables and slot images."""
 
+from collections.abc import Sequence
+
 from tmactl.controller.protocol import Q_LAGS, Image, Row
 from tmactl.formats.config.controller import ControllerConfig
 from tmactl.formats.table import Table, TableElement
@@ -10,11 +12,15 @@ def make_image(settings: ControllerConfig, period_ticks: int, rows: tuple[Row, .
     return Image(period_ticks, settings.dead_ticks, Q_LAGS if settings.hybrid_deg > 0 else 0, rows)
 
 
+def elements_image(
+    settings: ControllerConfig, period_ticks: int, elements: Sequence[TableElement]
+) -> Image:
+    rows = tuple(Row(e.on_tick, e.width_ticks, e.phase_code, e.attenuator_code) for e in elements)
+    return make_image(settings, period_ticks, rows)
+
+
 def table_image(table: Table) -> Image:
-    rows = tuple(
-        Row(e.on_tick, e.width_ticks, e.phase_code, e.attenuator_code) for e in table.elements
-    )
-    return make_image(table.controller, table.period_ticks, rows)
+    return elements_image(table.controller, table.period_ticks, table.elements)
 
 
 def image_elements(image: Image) -> tuple[TableElement, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tmactl.emulator import scpi
 from tmactl.emulator.families import Family
-from tmactl.emulator.frontend import Reals
+from tmactl.emulator.impairments import Reals
 from tmactl.emulator.sweeper import Sweeper
 
 _NOT_A_NUMBER = 9.91e37

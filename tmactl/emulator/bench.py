@@ -2,17 +2,22 @@
 
 import socket
 import threading
+from typing import Any
 
 from tmactl.controller.protocol import VERSION, Capabilities
 from tmactl.emulator.analyzer import MockAnalyzer
 from tmactl.emulator.controller import MockController
 from tmactl.emulator.families import FAMILIES
-from tmactl.emulator.frontend import FrontEnd, Reals
+from tmactl.emulator.faults import ANALYZER_FAULTS, LINK_FAULTS, AnalyzerFaults, LinkFaults
+from tmactl.emulator.frontend import FrontEnd
+from tmactl.emulator.impairments import Reals, stream
 from tmactl.emulator.server import HOST, Server, receive
 from tmactl.emulator.sweeper import Sweeper
+from tmactl.errors import InputError
 from tmactl.formats.config import Config
 from tmactl.formats.config.gateware import GatewareConfig
 from tmactl.formats.limits import MAX_PERIOD_TICKS
+from tmactl.formats.model import suggest
 
 _PREPARE_NS = 35_000  # about what the reference gateware takes for 16 elements
 _LONGEST_LINE_BYTES = 4096
@@ -46,8 +51,15 @@ class MockBench:
                 wiring_crc32=config.wiring().crc32,
             )
         )
-        sweeper = Sweeper(lambda: self.frontend.tones(self.controller.live), self.frontend.settings)
-        self.analyzer = MockAnalyzer(FAMILIES["keysight-x"], sweeper)
+        self._config, settings = config, self.frontend.settings
+        sweeper = Sweeper(lambda: self.frontend.tones(self.controller.live), settings)
+        self.analyzer = MockAnalyzer(FAMILIES[settings.analyzer], sweeper)
+        self.link_faults = LinkFaults(
+            self.controller, stream(settings, "link"), settings.link_fault_rate
+        )
+        self.analyzer_faults = AnalyzerFaults(
+            stream(settings, "replies"), settings.analyzer_fault_rate
+        )
         self._port_lock = threading.Lock()
         self._analyzer_lock = threading.Lock()
         self._serial = Server(controller_port, self._serve_controller)
@@ -59,6 +71,28 @@ class MockBench:
         self.port = f"socket://{HOST}:{self._serial.port}"
         self.resource = f"TCPIP::{HOST}::{self._scpi.port}::SOCKET"
 
+    def inject(self, *events: str, **settings: Any) -> None:
+        """Plant one-off events such as "link-flip", and change [mock] keys from now on."""
+        queues = {f"link-{kind}": self.link_faults for kind in LINK_FAULTS} | {
+            f"analyzer-{kind}": self.analyzer_faults for kind in ANALYZER_FAULTS
+        }
+        for event in events:
+            if event != "trigger" and event not in queues:
+                raise InputError(f"event = {event!r}: {suggest(event, [*queues, 'trigger'])}")
+        if "analyzer" in settings:
+            raise InputError("mock.analyzer: cannot be changed on a running mock")
+        if settings:
+            self._config = self._config.replace(mock=settings)
+            self.frontend.configure(self._config.mock)
+            self.analyzer.sweeper.settings = changed = self.frontend.settings
+            self.link_faults.rate = changed.link_fault_rate
+            self.analyzer_faults.rate = changed.analyzer_fault_rate
+        for event in events:
+            if event == "trigger":
+                self.controller.trigger()
+            else:
+                queues[event].planted.append(event.partition("-")[2])
+
     def stop(self) -> None:
         self._serial.stop()
         self._scpi.stop()
@@ -69,7 +103,7 @@ class MockBench:
             return
         try:
             while data := receive(connection):
-                connection.sendall(self.controller.receive(data))
+                connection.sendall(self.link_faults.exchange(data))
         finally:
             self._port_lock.release()
 
@@ -79,5 +113,7 @@ class MockBench:
             *lines, pending = (pending + data).split(b"\n")
             for line in lines:
                 with self._analyzer_lock:
-                    reply = self.analyzer.receive(line.decode("latin-1"))
+                    reply = self.analyzer_faults.spoil(
+                        self.analyzer.receive(line.decode("latin-1"))
+                    )
                 connection.sendall(reply)

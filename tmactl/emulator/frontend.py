@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmactl.controller.protocol import Q_LAGS, Image
+from tmactl.emulator.impairments import Complexes, Impairments, Reals, phasor
 from tmactl.formats.config import Config
 from tmactl.formats.config.beams import SPEED_OF_LIGHT_M_S
-
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from tmactl.formats.config.mock import MockConfig
 
 _HIGHEST_HARMONIC = 40
 
@@ -24,55 +23,75 @@ class FrontEnd:
     """
 
     def __init__(self, config: Config, positions_m: Reals, feed: Reals) -> None:
-        self.settings = config.mock.over_preset()
         self.probe = config.analyzer.probe or config.beams.plus1
-        self._signal = config.signal
+        self._config = config
         self._parts = config.require_controller()
-        self._positions_m = positions_m
-        gain_db = np.array(self.settings.gain_error_db or 0.0)
-        phase_rad = np.radians(self.settings.phase_error_deg or 0.0)
-        self._channels = feed * 10 ** (gain_db / 20) * np.exp(1j * phase_rad)
+        self._positions_m, self._feed = positions_m, feed
+        self.configure(config.mock)
+
+    def configure(self, settings: MockConfig) -> None:
+        self.settings = settings.over_preset()
+        self.errors = Impairments(self.settings, len(self._positions_m))
 
     def tones(self, image: Image | None) -> tuple[Reals, Reals]:
-        """The frequencies in Hz and the powers in mW at the analyzer's input."""
-        if image is None:
-            return np.empty(0), np.empty(0)
-        harmonics = np.arange(-_HIGHEST_HARMONIC, _HIGHEST_HARMONIC + 1)
-        frequencies_hz = self._signal.carrier_hz + harmonics * (
-            self._parts.tick_hz / image.period_ticks
-        )
-        outputs = self._modulate(image, harmonics) * self._weights(image) * self._channels
+        """The frequencies in Hz and the powers in mW at the analyzer's input, for one sweep."""
+        errors, leakage_db = self.errors, self.settings.carrier_leakage_db
+        errors.drift()
+        harmonics = np.arange(-_HIGHEST_HARMONIC, _HIGHEST_HARMONIC + 1) if image else np.array([0])
+        modulation_hz = self._parts.tick_hz / image.period_ticks if image else 0.0
+        outputs = np.zeros((len(harmonics), len(self._feed)), dtype=np.complex128)
+        if image:
+            outputs += self._modulate(image, harmonics, modulation_hz)
+        if leakage_db is not None:  # past the switches, whatever their state
+            outputs[harmonics == 0] += phasor(leakage_db, errors.leakage_deg)
+        if image:
+            outputs *= self._weights(image)
+        outputs *= self._feed * phasor(errors.gain_db, errors.phase_deg) * ~errors.dead
+        frequencies_hz = self._config.signal.carrier_hz + harmonics * modulation_hz
         field = (outputs * self._propagate(frequencies_hz)).sum(axis=1)
-        element_mw = 10 ** (self.settings.source_dbm / 10) / len(self._positions_m)
-        return frequencies_hz, element_mw * np.abs(field) ** 2
+        element_mw = 10 ** (self.settings.source_dbm / 10) / len(self._feed)
+        return frequencies_hz + self.settings.carrier_offset_hz, element_mw * np.abs(field) ** 2
 
-    def _modulate(self, image: Image, harmonics: NDArray[np.intp]) -> Complexes:
+    def _modulate(
+        self, image: Image, harmonics: NDArray[np.intp], modulation_hz: float
+    ) -> Complexes:
         """The spectrum (harmonics, elements) behind each hybrid."""
-        period = image.period_ticks
+        period, errors = image.period_ticks, self.errors
         on, width = np.array(image.rows).T[:2]
         edges = np.array([on, on + width, on + period // 2, on + period // 2 + width]) / period
+        edges += errors.skew_s * modulation_hz
         quarter = 0.25 if image.flags & Q_LAGS else -0.25
         hybrid_deg = self._parts.hybrid_deg * (-1 if self.settings.hybrid_reversed else 1)
-        hybrid = complex(np.exp(1j * np.radians(hybrid_deg)))
-        return _fourier(edges, harmonics) + hybrid * _fourier(edges + quarter, harmonics)
+        hybrid = phasor(errors.q_gain_db, hybrid_deg + errors.q_phase_deg)
+        # A linear edge is a sharp one averaged over the rise time.
+        slopes = np.sinc(harmonics * modulation_hz * self.settings.rise_time_s)[:, None]
+        branches = _fourier(edges, harmonics) + hybrid * _fourier(edges + quarter, harmonics)
+        return np.asarray(slopes * branches, np.complex128)
 
     def _weights(self, image: Image) -> Complexes:
         parts = self._parts
         phase_code, attenuator_code = np.array(image.rows).T[2:]
         sign = parts.phase_sign * (-1 if self.settings.phase_reversed else 1)
-        if parts.attenuator_sign > 0:
+        if (parts.attenuator_sign > 0) != self.settings.attenuator_reversed:
             attenuator_code = 2**parts.attenuator_bits - 1 - attenuator_code
-        turn = np.exp(2j * np.pi * sign * phase_code / 2**parts.phase_bits)
-        weights: Complexes = turn * 10 ** (-attenuator_code * parts.attenuator_step_db / 20)
-        return weights
+        phase_deg = sign * 360 * phase_code / 2**parts.phase_bits + self.errors.code_error_deg(
+            phase_code
+        )
+        return phasor(-attenuator_code * parts.attenuator_step_db, phase_deg)
 
     def _propagate(self, frequencies_hz: Reals) -> Complexes:
+        signal, distance_m = self._config.signal, self._config.analyzer.probe_distance_m
         theta, phi = np.radians([self.probe.theta_deg, self.probe.phi_deg])
         toward = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-        if self._signal.narrowband:
-            frequencies_hz = np.full_like(frequencies_hz, self._signal.carrier_hz)
-        lead_s = self._positions_m @ toward / SPEED_OF_LIGHT_M_S
-        paths: Complexes = np.exp(2j * np.pi * np.outer(frequencies_hz, lead_s))
+        if signal.narrowband:
+            frequencies_hz = np.full_like(frequencies_hz, signal.carrier_hz)
+        ranges_m, strength = -self._positions_m @ toward, np.ones(len(self._feed))
+        if distance_m is not None:
+            ranges_m = np.sqrt(((self._positions_m - distance_m * toward) ** 2).sum(axis=1))
+            strength = distance_m / ranges_m
+        paths: Complexes = strength * np.exp(
+            -2j * np.pi * np.outer(frequencies_hz, ranges_m / SPEED_OF_LIGHT_M_S)
+        )
         return paths
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tmactl.emulator.frontend import Reals
+from tmactl.emulator.impairments import Reals, stream
 from tmactl.formats.config.mock import MockConfig
 
 # The frequencies in Hz and the powers in mW at the input.
@@ -18,7 +18,7 @@ class Sweeper:
         self.settings = settings
         self.sweeps = 0
         self._source = source
-        self._random = np.random.default_rng([settings.seed, 1])
+        self._random = stream(settings, "sweeps")
 
     def sweep(self, axis_hz: Reals, rbw_hz: float, peak_detector: bool) -> Reals:
         """Levels in dBm through a Gaussian filter. Only a peak detector sees between points."""

@@ -21,13 +21,16 @@ class Document(Model):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a file that `save` wrote, in this release or an earlier one."""
-        data = read_json(path)
+        return cls.from_json(read_json(path), str(path))
+
+    @classmethod
+    def from_json(cls, data: object, path: str) -> Self:
         kind = cls.model_fields["format"].default
         found = data.get("format") if isinstance(data, dict) else None
-        if found != kind:
+        if found != kind or not isinstance(data, dict):
             raise InputError(f"{path}: format = {show(found)}: must be {kind!r}")
         check_version(data.get("format_version"), cls.model_fields["format_version"].default, path)
-        return cls.parse(data, str(path))
+        return cls.parse(data, path)
 
 
 def check_version(version: object, newest: int, path: PathLike) -> None:

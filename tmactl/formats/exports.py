@@ -75,9 +75,9 @@ static const struct tma_element tma_table[TMA_ELEMENTS] = {{
 
 
 def _csv(table: Table) -> str:
-    common = table.period_ticks, _q_lags(table)
+    common = table.period_ticks, _q_lags(table), table.name or ""
     rows = ((index, *row, *common) for index, row in enumerate(_rows(table)))
-    return csv_text(("element", *_COLUMNS, "period_ticks", "q_lags"), rows)
+    return csv_text(("element", *_COLUMNS, "period_ticks", "q_lags", "beam"), rows)
 
 
 def branch_changes(table: Table, element: TableElement, branch: str) -> Iterator[tuple[int, int]]:

@@ -25,6 +25,8 @@ def data_folder(name: str) -> Path:
 
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a file saved as UTF-8, UTF-16 or Windows-1252, with LF line ends."""
+    if "\0" in os.fspath(path):
+        raise InputError(f"{path!r}: is not a file name")
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InputError(f"{path}: is not a file")
@@ -34,6 +36,8 @@ def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
             raw = file.read(max_bytes)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path!r}: is not a file name") from None
     try:
         text = _decode(raw)
     except UnicodeDecodeError as error:
@@ -63,11 +67,14 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def read_json(path: PathLike) -> Any:
-    text = read_text(path, MAX_JSON_BYTES)
+    return parse_json(read_text(path, MAX_JSON_BYTES), str(path))
+
+
+def parse_json(text: str, origin: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is damaged or is not JSON: {error}") from None
+        raise InputError(f"{origin}: is damaged or is not JSON: {error}") from None
 
 
 def check_writable(path: PathLike) -> None:

@@ -1,11 +1,15 @@
 """Measured harmonics, beside their prediction."""
 
 from collections.abc import Iterator
+from typing import Annotated
 
 from pydantic import Field
 
 from tmactl.formats.config.beams import Direction
 from tmactl.formats.model import Flag, Model, Real, Whole
+
+# A tone less than this above the floor is in the noise.
+NOISE_MARGIN_DB = 10.0
 
 
 class Trace(Model):
@@ -44,12 +48,11 @@ class Measurement(Model):
     """Iterating gives the tones; `measurement[-3]` is the tone of harmonic −3."""
 
     probe: Direction
-    modulation_hz: Real
+    modulation_hz: Annotated[Real, Field(gt=0)]
     carrier_offset_hz: Real
     noise_floor_dbm: Real
-    tones: tuple[Tone, ...]
+    tones: Annotated[tuple[Tone, ...], Field(min_length=1)]
     verdict: Verdict
-    traces: tuple[Trace, ...] = Field(default=(), repr=False)
 
     def __iter__(self) -> Iterator[Tone]:  # type: ignore[override]
         return iter(self.tones)

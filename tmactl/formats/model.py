@@ -59,10 +59,12 @@ class Model(BaseModel):
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The likeliest meaning of a misspelt word, or else all the choices."""
-    known, typed = list(choices), str(word).lower()
+    known, typed = {choice.lower(): choice for choice in choices}, str(word).lower()
     close = [choice for choice in known if choice.startswith(f"{typed}_")]
-    close = close or difflib.get_close_matches(typed, known, n=1)
-    return f"did you mean {' or '.join(close)}?" if close else f"choose from {', '.join(known)}"
+    if close := close or difflib.get_close_matches(typed, known, n=1):
+        return f"did you mean {' or '.join(known[choice] for choice in close)}?"
+    listed = ", ".join(list(known.values())[:30]) + ", ..." * (len(known) > 30)
+    return f"choose from {listed}" if known else "there are none"
 
 
 def show(value: object) -> str:

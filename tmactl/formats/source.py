@@ -1,24 +1,75 @@
-"""What a stored result was made from."""
+"""What a stored result was made from, and which benches it holds for."""
 
 from typing import Self
 
+from pydantic import model_validator
+
 from tmactl._version import __version__
+from tmactl.errors import InputError
 from tmactl.formats.config import Config
 from tmactl.formats.config.controller import CODE_KEYS
-from tmactl.formats.model import Model
+from tmactl.formats.corrections import ElementErrors
+from tmactl.formats.model import FieldError, Model, show
+
+_SECTIONS = ("array", "signal", "beams", "synthesis")
 
 
 class Source(Model):
+    """`element_errors` are those that a calibration gave and the codes correct for."""
+
     tmactl_version: str
     config: Config
+    element_errors: ElementErrors | None = None
 
     @classmethod
-    def of(cls, config: Config) -> Self:
+    def of(
+        cls, config: Config, *more_sections: str, element_errors: ElementErrors | None = None
+    ) -> Self:
         """Keep the settings that shape a result, and no address of any device."""
-        kept = config.model_dump(
-            include={
-                **dict.fromkeys(("array", "signal", "beams", "synthesis"), True),
-                "controller": set(CODE_KEYS),
-            }
+        kept = config.model_dump(include=set(_SECTIONS + more_sections))
+        if config.controller:
+            kept["controller"] = config.controller.model_dump(include=set(CODE_KEYS))
+        return cls(
+            tmactl_version=__version__,
+            config=Config.parse(kept, config.origin),
+            element_errors=element_errors,
         )
-        return cls(tmactl_version=__version__, config=Config.parse(kept, config.origin))
+
+    def check_holds_for(self, bench: Config, what: str, remedy: str) -> None:
+        """Refuse a bench whose array or parts differ from those of this result."""
+        made_for = _hardware(self.config)
+        for key, value in _hardware(bench).items():
+            if made_for.get(key) != value:
+                raise InputError(
+                    f"{bench.origin}: {key} = {show(value)}, but {what} was made for "
+                    f"{show(made_for.get(key))}; {remedy}"
+                )
+
+    @model_validator(mode="after")
+    def _one_error_an_element(self) -> Self:
+        check_element_errors("element_errors", self.element_errors, self.config)
+        return self
+
+
+def check_element_errors(key: str, errors: ElementErrors | None, config: Config) -> None:
+    if errors is not None and len(errors) != config.array.count:
+        raise FieldError(key, f"has {len(errors)} entries for {config.array.count} elements")
+    if errors is not None and all(error.dead for error in errors):
+        raise FieldError(key, "calls every element dead")
+
+
+def _hardware(config: Config) -> dict[str, object]:
+    array, parts = config.array, config.require_controller()
+    lengths_m = array.lengths_m(config.signal.wavelength_m)
+    facts: dict[str, object] = {
+        "array.elements": array.count,
+        "signal.carrier_hz": config.signal.carrier_hz,
+        "array.kind": array.kind,
+        "array.columns": array.columns,
+        "array.positions_m": array.positions_m,
+        "array spacing and radius, in metres": [float(f"{m:.6g}") for m in lengths_m],
+        **{f"controller.{key}": getattr(parts, key) for key in CODE_KEYS},
+    }
+    if not parts.attenuator_bits:
+        facts |= {"array.taper": array.taper, "array.taper_sidelobe_db": array.taper_sidelobe_db}
+    return facts

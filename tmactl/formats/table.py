@@ -7,13 +7,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tmactl.errors import InputError
-from tmactl.formats.config import Config
-from tmactl.formats.config.controller import CODE_KEYS, ControllerConfig
+from tmactl.formats.config.controller import ControllerConfig
 from tmactl.formats.document import Document
 from tmactl.formats.limits import MAX_PERIOD_TICKS, MIN_PERIOD_TICKS
 from tmactl.formats.metrics import Metrics
-from tmactl.formats.model import Count, FieldError, Model, Real, Whole, show
+from tmactl.formats.model import Count, FieldError, Model, Real, Whole
 from tmactl.formats.source import Source
 
 
@@ -37,6 +35,7 @@ def codes_crc32(period_ticks: int, elements: Sequence[TableElement]) -> int:
 class Table(Document):
     format: Literal["tmactl-table"] = "tmactl-table"
     format_version: Literal[1] = 1
+    name: str | None = None
     period_ticks: Annotated[Whole, Field(ge=MIN_PERIOD_TICKS, le=MAX_PERIOD_TICKS, multiple_of=4)]
     modulation_hz: Real
     elements: tuple[TableElement, ...]
@@ -48,32 +47,6 @@ class Table(Document):
     def controller(self) -> ControllerConfig:
         """The settings that give the codes their meaning."""
         return self.source.config.require_controller()
-
-    def check_made_for(self, config: Config) -> None:
-        """Refuse a bench on which these codes would mean something else."""
-        made, bench = self.source.config, config.require_controller()
-        pairs = {
-            "array.elements": (made.array.count, config.array.count),
-            "signal.carrier_hz": (made.signal.carrier_hz, config.signal.carrier_hz),
-            "array.kind": (made.array.kind, config.array.kind),
-            "array.columns": (made.array.columns, config.array.columns),
-            "array.positions_m": (made.array.positions_m, config.array.positions_m),
-            "array spacing and radius, in metres": tuple(
-                [float(f"{m:.6g}") for m in c.array.lengths_m(c.signal.wavelength_m)]
-                for c in (made, config)
-            ),
-        }
-        for key in CODE_KEYS:
-            pairs[f"controller.{key}"] = getattr(self.controller, key), getattr(bench, key)
-        if not bench.attenuator_bits:
-            for key in ("taper", "taper_sidelobe_db"):
-                pairs[f"array.{key}"] = getattr(made.array, key), getattr(config.array, key)
-        for key, (ours, theirs) in pairs.items():
-            if ours != theirs:
-                raise InputError(
-                    f"{config.origin}: {key} = {show(theirs)}, but the table was made for "
-                    f"{show(ours)}; compile it again for this bench"
-                )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,10 +1,12 @@
 """The open devices of one bench. Light to import, so that `status` and `off` start quickly."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from tmactl.controller.driver import Controller
-from tmactl.controller.protocol import Image, Status
+from tmactl.controller.driver import Controller, RefusalError
+from tmactl.controller.protocol import Image, Status, Step
 from tmactl.errors import DeviceError, InputError
 from tmactl.formats.config import Config
 from tmactl.formats.config.beams import Direction
@@ -19,16 +21,10 @@ MOCK = "mock"
 
 def start_mock(config: Config, controller_port: int = 0, analyzer_port: int = 0) -> "MockBench":
     """Serve a mock of the bench that `config` describes."""
-    import numpy as np
-
     from tmactl.emulator.bench import MockBench
-    from tmactl.synthesis.layout import amplitudes, positions_m
+    from tmactl.synthesis.layout import feed, positions_m
 
-    positions = positions_m(config)
-    feed = np.ones(len(positions))
-    if not config.require_controller().attenuator_bits:
-        feed = amplitudes(config)
-    return MockBench(config, positions, feed, controller_port, analyzer_port)
+    return MockBench(config, positions_m(config), feed(config), controller_port, analyzer_port)
 
 
 def describe(status: Status) -> str:
@@ -45,7 +41,7 @@ def describe(status: Status) -> str:
 class Rig:
     """Connects to the controller at once, and to the analyzer when it is first needed.
 
-    `changed` says whether anything was made live through this connection.
+    `changed` says whether what is live was made so through this connection.
     """
 
     def __init__(self, config: Config) -> None:
@@ -53,6 +49,7 @@ class Rig:
         self.settings = config.require_controller()
         self.changed = False
         self._known: Image | None = None
+        self._carrier_offset_hz: float | None = None
         port = self.settings.port
         if port is None:
             raise InputError(
@@ -93,13 +90,22 @@ class Rig:
             resource = self.mock.resource
         return Analyzer(resource, self.config.analyzer)
 
-    @property
+    @cached_property
     def probe(self) -> Direction:
         if self.config.analyzer.probe is None:
             raise InputError(
                 f"{self.config.origin}: analyzer.probe: is missing; say where the receiving "
                 "antenna stands, as in probe = { theta_deg = 80 }"
             )
+        if (distance_m := self.config.analyzer.probe_distance_m) is not None:
+            from tmactl.synthesis.layout import positions_m
+
+            reach_m = float((positions_m(self.config) ** 2).sum(axis=1).max() ** 0.5)
+            if distance_m <= reach_m * 1.001:
+                raise InputError(
+                    f"{self.config.origin}: analyzer.probe_distance_m = {distance_m:g}: must be "
+                    f"beyond the array, which reaches {reach_m:.3g} m from the origin"
+                )
         return self.config.analyzer.probe
 
     @property
@@ -130,9 +136,23 @@ class Rig:
         return self.activate(slot, image)
 
     def activate(self, slot: int, image: Image) -> Status:
-        self.changed = True
         self._known = image
-        return self.controller.activate(slot, image.crc32)
+        with self._changing():
+            return self.controller.activate(slot, image.crc32)
+
+    def start(self, steps: Sequence[Step], repeats: int) -> Status:
+        with self._changing():
+            return self.controller.start(steps, repeats)
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        """A change counts from when it is sent, unless the controller turns it down."""
+        before, self.changed = self.changed, True
+        try:
+            yield
+        except (InputError, RefusalError):
+            self.changed = before
+            raise
 
     def live_image(self, status: Status) -> Image | None:
         """The table that `status` reports, read from the controller unless it is known."""
@@ -148,29 +168,66 @@ class Rig:
             )
         return self._known
 
+    def off(self) -> Status:
+        status = self.controller.off()
+        self.changed = False
+        return status
+
+    def switch_off_after(self, error: BaseException) -> None:
+        """Undo what this connection made live, and say in `error` how the array is left."""
+        if not self.changed:
+            return
+        self.changed = False
+        try:
+            self.off()
+            state = "The array was switched off."
+        except DeviceError as failure:
+            state = f"Switching off failed too. {failure.array_state}"
+        if isinstance(error, DeviceError):
+            error.array_state = state
+        else:
+            error.add_note(state)
+
     def check_ready(self, period_ticks: int) -> None:
         """Meet whatever would stop a measurement, before the array is changed."""
         from tmactl.analyzer.tones import prepare
+        from tmactl.procedures.carrier import search_images
 
         self.check_firmware()
         _ = self.probe
+        search_images(self.config, period_ticks)
         prepare(self.analyzer, self.config.signal.carrier_hz, self.settings.tick_hz / period_ticks)
 
     def read_spectrum(self, status: Status) -> "Spectrum":
-        """Sweep, and make sure that the array stayed in the state `status` meanwhile."""
+        """Sweep the table that `status` reports. The first sweep may have to find the carrier."""
+        from tmactl.procedures.carrier import find_offset_hz, search_images
+
+        searches = search_images(self.config, status.period_ticks) if status.live else []
+        if searches and self._carrier_offset_hz is None and (live := self.live_image(status)):
+            changed = self.changed
+            self._carrier_offset_hz = find_offset_hz(
+                searches, lambda image, offset_hz: self._sweep(self.put_live(image), offset_hz)
+            )
+            status = self.put_live(live, status.slot)
+            self.changed = changed
+        return self._sweep(status, self._carrier_offset_hz or 0.0)
+
+    def _sweep(self, status: Status, offset_hz: float) -> "Spectrum":
         from tmactl.analyzer.tones import read_spectrum
 
         modulation_hz = self.settings.tick_hz / (status.period_ticks or self.config.period_ticks())
         try:
-            spectrum = read_spectrum(self.analyzer, self.config.signal.carrier_hz, modulation_hz)
+            spectrum = read_spectrum(
+                self.analyzer, self.config.signal.carrier_hz, modulation_hz, offset_hz
+            )
             after = self.controller.status()
         except DeviceError as error:
             error.array_state = describe(status).replace(" is ", " was last seen ", 1)
             raise
         if (after.live, after.table_crc32) != (status.live, status.table_crc32):
             raise DeviceError(
-                "the live table changed during the sweep: the controller was reset, or another "
-                "program is driving it",
+                "the live table changed during the sweep: a sequence is running, the controller "
+                "was reset, or another program is driving it",
                 describe(after),
             )
         return spectrum

@@ -6,39 +6,55 @@ decibels under errors that do not matter.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from tmactl.analyzer.tones import HARMONICS, NOISE_MARGIN_DB, Spectrum
-from tmactl.controller.images import image_elements
-from tmactl.formats.measurement import Measurement, Tone, Verdict
+from tmactl.analyzer.tones import HARMONICS, Spectrum
+from tmactl.controller.images import table_image
+from tmactl.formats.calibration import Calibration
+from tmactl.formats.measurement import NOISE_MARGIN_DB, Measurement, Tone, Verdict
 from tmactl.formats.metrics import beam_key
+from tmactl.formats.record import Record
+from tmactl.formats.table import Table
+from tmactl.procedures.prediction import Predictor
+from tmactl.procedures.readings import make_reading, make_record
 from tmactl.procedures.rig import Rig
-from tmactl.synthesis.model import vector
-from tmactl.synthesis.quantizer import radiated
 from tmactl.theory.types import Reals
 
 # Below this share of the +1 peak, no beam covers the probe.
 _IN_BEAM = 0.15
 
 
-def measure(rig: Rig) -> Measurement:
-    """One reading of whatever the controller is running."""
+def measure(
+    rig: Rig, table: Table | None, calibration: Callable[[int], Calibration | None]
+) -> tuple[Measurement, Record]:
+    """One reading of whatever the controller is running.
+
+    `table` is the last one uploaded, which may still be live. `calibration` gives the one to
+    apply at a period.
+    """
     config, probe = rig.config, rig.probe
     rig.check_firmware()
     status = rig.controller.status()
     image = rig.live_image(status)
-    spectrum = rig.read_spectrum(status)
+    if table is not None and table_image(table) != image:
+        table = None
+    applied = calibration(image.period_ticks) if image else None
+    errors = applied.elements if applied else table.source.element_errors if table else None
+    offset_db = config.analyzer.offset_db
+    place = probe, config.analyzer.probe_distance_m
+    if offset_db is None and applied and place == (applied.probe, applied.probe_distance_m):
+        offset_db = applied.offset_db
     expected, peak = np.zeros(len(HARMONICS)), 0.0
     if image is not None:
-        model, excitation = radiated(config, image.period_ticks, image_elements(image))
-        expected = np.abs([model.field(excitation, k, vector(probe)) for k in HARMONICS])
-        peak = float(np.abs(excitation.weights(1)).sum())
+        expected, peak = Predictor(config, image.period_ticks, errors).amplitudes(image, probe)
+    spectrum = rig.read_spectrum(status)
     modulation_hz = rig.settings.tick_hz / (status.period_ticks or config.period_ticks())
     verdict, predicted_dbm, errors_percent = judge(
-        spectrum, expected, peak, config.analyzer.offset_db, config.analyzer.tolerance_percent
+        spectrum, expected, peak, offset_db, config.analyzer.tolerance_percent
     )
-    return Measurement(
+    measurement = Measurement(
         probe=probe,
         modulation_hz=modulation_hz,
         carrier_offset_hz=spectrum.offset_hz,
@@ -55,7 +71,15 @@ def measure(rig: Rig) -> Measurement:
             for k, predicted, error in zip(HARMONICS, predicted_dbm, errors_percent, strict=True)
         ),
         verdict=verdict,
-        traces=spectrum.traces,
+    )
+    reading = make_reading("measurement", probe, image, spectrum, len(spectrum.traces))
+    return measurement, make_record(
+        rig,
+        "measure",
+        element_errors=errors,
+        table=table,
+        measurement=measurement,
+        readings=(reading,),
     )
 
 

@@ -1,19 +1,124 @@
-"""Whole figures, made without pyplot so that no screen is needed."""
+"""Which plots each result gets, and whole figures of them. No screen is needed."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmactl.errors import InputError
+from tmactl.formats.calibration import Calibration
+from tmactl.formats.corrections import ElementErrors
+from tmactl.formats.design import Design
 from tmactl.formats.files import PathLike, write_atomically
-from tmactl.formats.measurement import Measurement
+from tmactl.formats.metrics import beam_key
+from tmactl.formats.record import Record
+from tmactl.formats.results import Result
 from tmactl.formats.table import Table
 from tmactl.report import plots
 from tmactl.synthesis.quantizer import radiated
+from tmactl.theory.types import Reals
 
 _KINDS = ("png", "svg", "pdf")
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[[Axes], None]
+
+
+def panels(result: Result) -> list[Panel]:
+    match result:
+        case Design():
+            on, off = np.array([(e.xi_on, e.xi_off) for e in result.elements]).T
+            by_evolution = result.source.config.synthesis.method == "de"
+            found = [*pattern_panels(result), _timing_panel(result, on, off - on)]
+            if len(result.cost_history) > 1:
+                history = partial(
+                    plots.convergence, history=result.cost_history, by_evolution=by_evolution
+                )
+                found.append(Panel("Convergence", history))
+            return found
+        case Table():
+            on, width = (
+                np.array([(e.on_tick, e.width_ticks) for e in result.elements]).T
+                / result.period_ticks
+            )
+            return [*pattern_panels(result), _timing_panel(result, on, width)]
+        case Calibration():
+            return _error_panels(result.elements)
+        case Record():
+            return record_panels(result) + (panels(result.table) if result.table else [])
+
+
+def pattern_panels(result: Design | Table) -> list[Panel]:
+    model, excitation = radiated(result)
+    cut = partial(plots.pattern_cut, model=model, excitation=excitation)
+    if model.config.array.is_line_on_z:
+        return [Panel("Predicted patterns", cut)]
+    whole = partial(plots.pattern_map, model=model, excitation=excitation)
+    return [
+        *(
+            Panel(f"Predicted {beam_key(k)} pattern", partial(whole, harmonic=k))
+            for k in model.useful
+        ),
+        *(
+            Panel(f"Cut through the {beam_key(k)} beam", partial(cut, through=k))
+            for k in model.useful
+        ),
+    ]
+
+
+def record_panels(record: Record) -> list[Panel]:
+    if record.measurement:
+        traces = [trace for reading in record.readings for trace in reading.traces]
+        return [
+            Panel(
+                "Spectrum at the probe",
+                partial(plots.spectrum, measurement=record.measurement, traces=traces),
+            )
+        ]
+    if record.scan:
+        line_on_z = record.config.array.is_line_on_z
+        return [
+            Panel(
+                "Measured patterns", partial(plots.scan_cut, scan=record.scan, line_on_z=line_on_z)
+            )
+        ]
+    return _error_panels(record.element_errors) if record.element_errors else []
+
+
+def _timing_panel(result: Design | Table, on: Reals, width: Reals) -> Panel:
+    parts = result.source.config.controller
+    q_delay = 0.25 if parts and parts.hybrid_deg > 0 else -0.25
+    return Panel("Switch timing", partial(plots.switch_timing, on=on, width=width, q_delay=q_delay))
+
+
+def _error_panels(errors: ElementErrors) -> list[Panel]:
+    return [
+        Panel(
+            f"{quantity.capitalize()} errors",
+            partial(plots.element_errors, errors=errors, quantity=quantity),
+        )
+        for quantity in ("gain", "phase", "skew")
+    ]
+
+
+def render(shown: Sequence[Panel], kind: str, columns: int = 2) -> bytes:
+    columns = max(1, min(columns, len(shown)))
+    rows = max(1, -(-len(shown) // columns))
+    figure = Figure(figsize=(5.6 * columns, 4 * rows), layout="constrained")
+    for place, panel in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        panel.draw(axes)
+        axes.set_title(panel.title)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=110)
+    return buffer.getvalue()
 
 
 def figure_kind(path: PathLike) -> str:
@@ -23,27 +128,5 @@ def figure_kind(path: PathLike) -> str:
     return kind
 
 
-def render(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=110)
-    return buffer.getvalue()
-
-
-def save_figure(figure: Figure, path: PathLike) -> None:
-    write_atomically(path, render(figure, figure_kind(path)))
-
-
-def demo_figure(runs: Sequence[tuple[Table, Measurement]]) -> Figure:
-    """One column for each run: its patterns above its spectrum."""
-    figure = Figure(figsize=(5 * len(runs), 7), layout="constrained")
-    for (table, measurement), (above, below) in zip(
-        runs, figure.subplots(2, len(runs)).T, strict=True
-    ):
-        config = table.source.config
-        plots.pattern_cut(above, *radiated(config, table.period_ticks, table.elements))
-        above.set_title(
-            f"{config.beams.mode.capitalize()} mode, loss {table.metrics.loss_percent:.2f} %"
-        )
-        plots.spectrum(below, measurement)
-        below.set_title(f"Mock analyzer at θ = {measurement.probe.theta_deg:g}°")
-    return figure
+def save_figure(shown: Sequence[Panel], path: PathLike, columns: int = 2) -> None:
+    write_atomically(path, render(shown, figure_kind(path), columns))

@@ -1,10 +1,17 @@
 """Single plots, each drawn on axes that the caller provides."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from tmactl.formats.measurement import Measurement
+from tmactl.formats.corrections import ElementErrors
+from tmactl.formats.measurement import Measurement, Trace
 from tmactl.formats.metrics import beam_key
+from tmactl.formats.record import Scan
 from tmactl.synthesis.model import ArrayModel
 from tmactl.theory.geometry import unit_vector
 from tmactl.theory.harmonics import Excitation
@@ -12,74 +19,187 @@ from tmactl.theory.types import Reals
 
 COLOURS = {1: "#0b62a4", -3: "#d1495b", 5: "#7a9e3a", -7: "#8d8d8d"}
 FLOOR_DB = -60.0
+_MOST_TIMING_ROWS = 64
 
 
-def relative_db(field: Reals, peak: float) -> Reals:
-    level_db: Reals = 20 * np.log10(np.maximum(field / (peak or 1), 1e-9))
+def _relative_db(
+    model: ArrayModel, excitation: Excitation, harmonic: int, directions: Reals
+) -> Reals:
+    peak = abs(complex(model.field(excitation, 1, model.targets[1]))) or 1
+    level_db: Reals = 20 * np.log10(
+        np.abs(model.field(excitation, harmonic, directions)) / peak + 1e-9
+    )
     return level_db
 
 
-def theta_axis(axes: Axes, line_on_z: bool, label: str = "θ (°)") -> None:
-    axes.set_xlabel(label)
+def _complement(angle_deg: ArrayLike) -> Reals:
+    return 90 - np.asarray(angle_deg, dtype=np.float64)
+
+
+def _theta_axis(axes: Axes, line_on_z: bool, phi_deg: float) -> None:
+    axes.set_xlabel("θ (°)" if line_on_z else f"θ (°) in the plane φ = {phi_deg:g}°")
     axes.grid(alpha=0.25)
     if line_on_z:
-        top = axes.secondary_xaxis("top", functions=(lambda t: 90 - t, lambda b: 90 - b))  # type: ignore[operator]
+        top = axes.secondary_xaxis("top", functions=(_complement, _complement))
         top.set_xlabel("from broadside (°)", fontsize="small")
         top.tick_params(labelsize="small")
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="upper center", ncols=5, fontsize="small", frameon=False, columnspacing=1)
 
 
 def pattern_cut(axes: Axes, model: ArrayModel, excitation: Excitation, through: int = 1) -> None:
     """The four lowest harmonics against θ, in the plane of the beam on harmonic `through`."""
     config = model.config
-    phi_deg = config.beams.directions[through].phi_deg
-    line = config.array.is_line_on_z
-    flat = model.aperture.rank == 2 and abs(model.aperture.axes[2, 2]) > 0.999
-    start, stop = (0, 180) if line else (-90, 90) if flat else (-180, 180)
+    phi_deg, line = config.beams.directions[through].phi_deg, config.array.is_line_on_z
+    start, stop = (0, 180) if line else (-90, 90) if model.faces_z else (-180, 180)
     lobes = model.aperture.size_m / config.signal.wavelength_m
     theta_deg = np.linspace(start, stop, int(np.clip(60 * lobes, 1441, 20001)))
-    peak = abs(complex(model.field(excitation, 1, model.targets[1])))
     for harmonic, colour in COLOURS.items():
-        field = np.abs(model.field(excitation, harmonic, unit_vector(theta_deg, phi_deg)))
-        wanted = harmonic in model.useful
-        axes.plot(
-            theta_deg,
-            relative_db(field, peak),
-            color=colour,
-            linewidth=1.6 if wanted else 0.8,
-            zorder=3 if wanted else 2,
-            label=beam_key(harmonic),
-        )
-    if config.beams.sidelobe_db is not None:
-        axes.axhline(
-            config.beams.sidelobe_db, color="k", linestyle=":", linewidth=0.8, label="+1 limit"
-        )
-    axes.set(xlim=(start, stop), ylim=(FLOOR_DB, 10), ylabel="relative to the +1 peak (dB)")
-    theta_axis(axes, line, "θ (°)" if line else f"θ (°) in the plane φ = {phi_deg:g}°")
-    axes.legend(loc="upper center", ncols=5, fontsize="small", frameon=False, columnspacing=1)
+        level_db = _relative_db(model, excitation, harmonic, unit_vector(theta_deg, phi_deg))
+        style = {"linewidth": 1.6, "zorder": 3} if harmonic in model.useful else {"linewidth": 0.8}
+        axes.plot(theta_deg, level_db, color=colour, label=beam_key(harmonic))[0].set(**style)
+    if (limit_db := config.beams.sidelobe_db) is not None:
+        axes.axhline(limit_db, color="k", linestyle=":", linewidth=0.8, label="+1 limit")
+    floor_db = min(FLOOR_DB, (limit_db or 0) - 20)
+    axes.set(xlim=(start, stop), ylim=(floor_db, 10), ylabel="relative to the +1 peak (dB)")
+    _theta_axis(axes, line, phi_deg)
+    _legend(axes)
 
 
-def spectrum(axes: Axes, measurement: Measurement) -> None:
+def pattern_map(axes: Axes, model: ArrayModel, excitation: Excitation, harmonic: int) -> None:
+    """One harmonic over u-v for an array in x-y, and over θ and φ for any other."""
+    if model.faces_z:
+        u, v = np.meshgrid(*[np.linspace(-1, 1, 301)] * 2)
+        directions = np.stack([u, v, np.sqrt(np.maximum(0, 1 - u**2 - v**2))], axis=-1)
+        level_db = np.where(
+            u**2 + v**2 <= 1, _relative_db(model, excitation, harmonic, directions), np.nan
+        )
+        extent = (-1.0, 1.0, -1.0, 1.0)
+        axes.set(xlabel="u = sin θ cos φ", ylabel="v = sin θ sin φ")
+    else:
+        directions = unit_vector(np.linspace(0, 180, 181)[:, None], np.linspace(0, 360, 361))
+        level_db, extent = (
+            _relative_db(model, excitation, harmonic, directions),
+            (0.0, 360.0, 0.0, 180.0),
+        )
+        axes.set(xlabel="φ (°)", ylabel="θ (°)")
+    image = axes.imshow(
+        level_db,
+        origin="lower",
+        extent=extent,
+        vmin=FLOOR_DB,
+        vmax=0,
+        aspect="equal" if model.faces_z else "auto",
+    )
+    axes.figure.colorbar(image, ax=axes, label="relative to the +1 peak (dB)")
+
+
+def switch_timing(axes: Axes, on: Reals, width: Reals, q_delay: float) -> None:
+    """Both branches of each element over one period; times are in periods."""
+    shown = min(len(on), _MOST_TIMING_ROWS)
+    for n in range(shown):
+        for lane, delay, alpha in ((-0.4, 0.0, 1.0), (0.0, q_delay, 0.5)):
+            for half, colour in ((0.0, COLOURS[1]), (0.5, COLOURS[-3])):
+                start = (on[n] + delay + half) % 1
+                spans = [(start, width[n]), (start - 1, width[n])]
+                axes.broken_barh(spans, (n + lane, 0.38), color=colour, alpha=alpha, linewidth=0)
+    label = "element" if shown == len(on) else f"element (the first {shown} of {len(on)})"
+    axes.set(
+        xlim=(0, 1), ylim=(shown - 0.4, -0.6 - shown / 10), xlabel="time (periods)", ylabel=label
+    )
+    axes.set_yticks(range(0, shown, -(-shown // 16)))
+    keys = [
+        Patch(color=COLOURS[k], alpha=a, label=f"{b} {s}")
+        for b, a in (("I", 1), ("Q", 0.5))
+        for k, s in ((1, "+"), (-3, "−"))
+    ]
+    axes.legend(handles=keys, loc="upper center", ncols=4, fontsize="small", frameon=False)
+
+
+def convergence(axes: Axes, history: Sequence[float], by_evolution: bool) -> None:
+    values = np.array(history) * (1 if by_evolution else 100)
+    axes.plot(np.arange(len(values)) + 1, values, "-" if by_evolution else "o-", color=COLOURS[1])
+    axes.set(
+        xlabel="generation" if by_evolution else "round",
+        ylabel="cost" if by_evolution else "loss (%)",
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(alpha=0.25)
+
+
+def spectrum(axes: Axes, measurement: Measurement, traces: Sequence[Trace]) -> None:
     """The analyzer's traces under the predicted tones."""
-    carrier_hz = measurement[0].frequency_hz + measurement.carrier_offset_hz
-    for index, trace in enumerate(measurement.traces):
+    first = measurement.tones[0]
+    carrier_hz = (
+        first.frequency_hz
+        - first.harmonic * measurement.modulation_hz
+        + measurement.carrier_offset_hz
+    )
+    for index, trace in enumerate(traces):
         axis_hz = np.linspace(trace.start_hz, trace.stop_hz, len(trace.levels_dbm))
+        order = (axis_hz - carrier_hz) / measurement.modulation_hz
         axes.plot(
-            (axis_hz - carrier_hz) / measurement.modulation_hz,
+            order,
             trace.levels_dbm,
             color=COLOURS[1],
             linewidth=0.8,
             label=None if index else "measured",
         )
     predicted = [t for t in measurement if t.predicted_dbm > measurement.noise_floor_dbm + 0.01]
+    harmonics, levels_dbm = [t.harmonic for t in predicted], [t.predicted_dbm for t in predicted]
     axes.plot(
-        [tone.harmonic for tone in predicted],
-        [tone.predicted_dbm for tone in predicted],
-        "o",
-        color=COLOURS[-3],
-        markerfacecolor="none",
-        label="predicted",
+        harmonics, levels_dbm, "o", color=COLOURS[-3], markerfacecolor="none", label="predicted"
     )
     axes.set(xlabel="harmonic", ylabel="level (dBm)", xticks=range(-7, 10, 2), xlim=(-8, 10))
-    axes.margins(y=0.12)
+    axes.margins(y=0.14)
     axes.grid(alpha=0.25)
-    axes.legend(loc="upper right", fontsize="small", frameon=False)
+    _legend(axes)
+
+
+def scan_cut(axes: Axes, scan: Scan, line_on_z: bool) -> None:
+    """Measured points over predicted lines, with each beam's direction and sidelobe level."""
+    top_dbm = max(max(pattern.measured_dbm + pattern.predicted_dbm) for pattern in scan.patterns)
+    for pattern in scan.patterns:
+        colour, beam = COLOURS.get(pattern.harmonic, "k"), pattern.is_beam
+        label = beam_key(pattern.harmonic)
+        if beam:
+            label += f": {pattern.measured_peak_deg:.1f}°"
+        if beam and pattern.measured_sidelobe_db is not None:
+            label += f", {pattern.measured_sidelobe_db:.1f} dB"
+        axes.plot(
+            pattern.theta_deg, pattern.predicted_dbm, color=colour, linewidth=1 if beam else 0.5
+        )
+        axes.plot(
+            pattern.theta_deg,
+            pattern.measured_dbm,
+            "o",
+            color=colour,
+            markersize=3 if beam else 1.5,
+            label=label,
+        )
+    axes.set(ylim=(top_dbm + FLOOR_DB, top_dbm + 10), ylabel="dBm: measured dots, predicted lines")
+    _theta_axis(axes, line_on_z, scan.phi_deg)
+    _legend(axes)
+
+
+def element_errors(axes: Axes, errors: ElementErrors, quantity: str) -> None:
+    """`quantity` is "gain", "phase" or "skew". The bars are standard uncertainties."""
+    suffix, scale, unit = {
+        "gain": ("db", 1, "dB"),
+        "phase": ("deg", 1, "°"),
+        "skew": ("s", 1e9, "ns"),
+    }[quantity]
+    living = [n for n, error in enumerate(errors) if not error.dead]
+    values, sigmas = (
+        [scale * getattr(errors[n], name) for n in living]
+        for name in (f"{quantity}_{suffix}", f"{quantity}_sigma_{suffix}")
+    )
+    axes.errorbar(living, values, sigmas, fmt="o", color=COLOURS[1], markersize=4, capsize=2)
+    if dead := [n for n, error in enumerate(errors) if error.dead]:
+        axes.plot(dead, [0] * len(dead), "x", color=COLOURS[-3], label="dead")
+        axes.legend(fontsize="small")
+    axes.set(xlabel="element", ylabel=f"{quantity} error ({unit})")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.grid(alpha=0.25)

@@ -1,14 +1,16 @@
-"""Results as rows and sentences, for the terminal and for the HTML report."""
+"""Results as rows and sentences, for the terminal, for test failures and for the HTML report."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from tmactl.formats.calibration import Calibration
 from tmactl.formats.config import Config
-from tmactl.formats.config.beams import Direction
 from tmactl.formats.design import Design
-from tmactl.formats.measurement import Measurement
+from tmactl.formats.measurement import Measurement, Verdict
 from tmactl.formats.metrics import Metrics, beam_key
-from tmactl.formats.table import Table
+from tmactl.formats.record import Scan
+from tmactl.formats.table import Table, TableElement
 from tmactl.formats.units import format_hz
 
 
@@ -21,31 +23,44 @@ class Grid(NamedTuple):
 Blocks = list[str | Grid]
 
 
-def direction(config: Config, theta_deg: float, phi_deg: float = 0.0) -> str:
+def plain(blocks: Blocks) -> str:
+    """Grids become right-aligned columns, never cut to a terminal's width."""
+    lines = []
+    for block in blocks:
+        if isinstance(block, str):
+            lines.append(block)
+            continue
+        rows = [block.header, *block.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += [
+            "  ".join(cell.rjust(w) for cell, w in zip(row, widths, strict=True)) for row in rows
+        ]
+    return "\n".join(lines)
+
+
+def direction(line_on_z: bool, theta_deg: float, phi_deg: float | None) -> str:
     """A line array's angle comes with the angle from broadside, which is positive towards +z."""
-    if config.array.is_line_on_z:
+    if line_on_z:
         return f"{theta_deg:.2f}° ({90 - theta_deg:+z.2f}° from broadside)"
-    return f"theta {theta_deg:.2f}°, phi {phi_deg:.2f}°"
+    return (
+        f"{theta_deg:z.2f}°" if phi_deg is None else f"theta {theta_deg:.2f}°, phi {phi_deg:z.2f}°"
+    )
 
 
-def probe(config: Config, place: Direction) -> str:
-    return direction(config, place.theta_deg, place.phi_deg)
-
-
-def optional(value: float | None, unit: str) -> str:
-    return "none" if value is None else f"{value:.2f}{unit}"
+def _optional(value: float | None, unit: str) -> str:
+    return "none" if value is None else f"{value:z.2f}{unit}"
 
 
 def metrics_blocks(config: Config, metrics: Metrics) -> Blocks:
     rows = [
         [
             key,
-            direction(config, beam.theta_deg, beam.phi_deg),
-            optional(beam.peak_db, " dB"),
-            optional(beam.sidelobe_db, " dB"),
-            optional(beam.fnbw_deg, "°"),
-            optional(beam.hpbw_deg, "°"),
-            optional(beam.directivity_dbi, " dBi"),
+            direction(config.array.is_line_on_z, beam.theta_deg, beam.phi_deg),
+            _optional(beam.peak_db, " dB"),
+            _optional(beam.sidelobe_db, " dB"),
+            _optional(beam.fnbw_deg, "°"),
+            _optional(beam.hpbw_deg, "°"),
+            _optional(beam.directivity_dbi, " dBi"),
         ]
         for key, beam in metrics.beams.items()
     ]
@@ -68,7 +83,7 @@ def design_grid(design: Design) -> Grid:
         [
             str(n),
             f"{e.amplitude:.4f}",
-            f"{math.degrees(e.phase_rad):.2f}°",
+            f"{math.degrees(e.phase_rad):z.2f}°",
             f"{e.xi_on:.5f}",
             f"{e.xi_off:.5f}",
         ]
@@ -77,16 +92,41 @@ def design_grid(design: Design) -> Grid:
     return Grid(["element", "amplitude", "phase", "xi_on", "xi_off"], rows)
 
 
+def codes_grid(table: Table) -> Grid:
+    rows = [[str(n), *map(str, e.model_dump().values())] for n, e in enumerate(table.elements)]
+    return Grid(["element", *TableElement.model_fields], rows)
+
+
 def table_blocks(table: Table) -> Blocks:
+    name = "" if table.name is None else f"Beam {table.name}: "
+    calibrated = "calibrated" if table.source.element_errors else "not calibrated"
     return [
-        f"{len(table.elements)} elements, {table.period_ticks} ticks a period, "
-        f"modulation {format_hz(table.modulation_hz)}. Predicted from the codes:",
+        f"{name}{len(table.elements)} elements, {table.period_ticks} ticks a period, "
+        f"modulation {format_hz(table.modulation_hz)}, {calibrated}. Predicted from the codes:",
         *metrics_blocks(table.source.config, table.metrics),
     ]
 
 
-def measurement_blocks(config: Config, measurement: Measurement) -> Blocks:
-    floor_dbm, verdict = measurement.noise_floor_dbm, measurement.verdict
+def codebook_blocks(tables: Mapping[str, Table]) -> Blocks:
+    rows = []
+    for slot, (name, table) in enumerate(tables.items()):
+        line, beams = table.source.config.array.is_line_on_z, table.metrics.beams
+        aims = [direction(line, b.theta_deg, b.phi_deg) for b in beams.values()]
+        rows.append(
+            [str(slot), name, *[*aims, "none"][:2], _optional(beams["+1"].sidelobe_db, " dB")]
+        )
+    return [
+        Grid(["slot", "name", "+1", "-3", "+1 sidelobes"], rows),
+        *(
+            f"LIMIT MISSED in {name}: {miss}."
+            for name, t in tables.items()
+            for miss in t.metrics.misses
+        ),
+    ]
+
+
+def measurement_blocks(measurement: Measurement, line_on_z: bool) -> Blocks:
+    floor_dbm, probe = measurement.noise_floor_dbm, measurement.probe
     shown = [t for t in measurement if not t.in_noise or t.predicted_dbm > floor_dbm + 0.01]
     rows = [
         [
@@ -100,16 +140,75 @@ def measurement_blocks(config: Config, measurement: Measurement) -> Blocks:
         ]
         for tone in shown
     ]
-    quiet = [beam_key(tone.harmonic) for tone in measurement if tone not in shown]
-    blocks: Blocks = [f"Measured at {probe(config, measurement.probe)}:"]
+    blocks: Blocks = [f"Measured at {direction(line_on_z, probe.theta_deg, probe.phi_deg)}:"]
     if rows:
-        blocks.append(Grid(["harmonic", "frequency", "measured", "predicted", "of +1 peak"], rows))
-    if quiet:
+        blocks.append(
+            Grid(["harmonic", "frequency", "measured", "predicted", "error / +1 peak"], rows)
+        )
+    if quiet := [beam_key(tone.harmonic) for tone in measurement if tone not in shown]:
         blocks.append(f"In the noise ({floor_dbm:.0f} dBm): {' '.join(quiet)}.")
-    source = "fitted" if verdict.offset_fitted else "given"
+    return blocks + _verdict_blocks(measurement.verdict)
+
+
+def scan_blocks(scan: Scan, line_on_z: bool) -> Blocks:
+    rows = [
+        [
+            beam_key(pattern.harmonic),
+            direction(line_on_z, pattern.measured_peak_deg, None),
+            direction(line_on_z, pattern.predicted_peak_deg, None),
+            _optional(pattern.measured_sidelobe_db, " dB"),
+            _optional(pattern.predicted_sidelobe_db, " dB"),
+        ]
+        for pattern in scan.patterns
+        if pattern.is_beam
+    ]
+    how = "with a positioner" if scan.by_positioner else "by sliding the beams past the probe"
+    plane = "" if line_on_z else f" in the plane phi = {scan.phi_deg:g}°"
     return [
-        *blocks,
-        f"Common offset {verdict.offset_db:.2f} dB ({source}).",
+        f"Scanned {len(scan.patterns[0].theta_deg)} directions{plane}, {how}:",
+        Grid(
+            [
+                "beam",
+                "measured peak",
+                "predicted peak",
+                "measured sidelobes",
+                "predicted sidelobes",
+            ],
+            rows,
+        ),
+        *_verdict_blocks(scan.verdict),
+    ]
+
+
+def calibration_blocks(calibration: Calibration) -> Blocks:
+    rows = [
+        [str(n), "dead", "", ""]
+        if e.dead
+        else [
+            str(n),
+            f"{e.gain_db:+z.2f} ± {e.gain_sigma_db:.2f} dB",
+            f"{e.phase_deg:+z.1f} ± {e.phase_sigma_deg:.1f}°",
+            f"{1e9 * e.skew_s:+z.2f} ± {1e9 * e.skew_sigma_s:.2f} ns",
+        ]
+        for n, e in enumerate(calibration.elements)
+    ]
+    check = calibration.check
+    return [
+        Grid(["element", "gain", "phase", "skew"], rows),
+        f"{calibration.sweeps} sweeps at a modulation of {format_hz(calibration.modulation_hz)}, "
+        "against "
+        f"element {calibration.reference_element}; the fit leaves {calibration.residual_db:.2f} dB "
+        "rms.",
+        f"Self-check on fresh readings: {check.error_percent:.1f} % (limit {check.limit_percent:g} "
+        "%): "
+        f"{'PASS' if check.passed else 'FAIL'}",
+    ]
+
+
+def _verdict_blocks(verdict: Verdict) -> Blocks:
+    return [
+        f"Common offset {verdict.offset_db:.2f} dB "
+        f"({'fitted' if verdict.offset_fitted else 'given'}).",
         *(f"Warning: {warning}." for warning in verdict.warnings),
         *(f"Problem: {problem}." for problem in verdict.problems),
         f"Verdict: {'PASS' if verdict.passed else 'FAIL'}",

@@ -49,7 +49,7 @@ class Hardware:
         """Plain rounding of each quantity on its own, to what the hardware can reach."""
         width = self.nearest_width(wanted)
         return Steps(
-            on=self.nearest_on(wanted.centre, width),
+            on=self.nearest_on(self.timed(wanted), width),
             width=width,
             phase=self.nearest_phase(wanted.phase_rad),
             attenuation=np.clip(_whole(self.attenuation_steps(wanted.amplitude)), 0, self.deepest),
@@ -58,7 +58,15 @@ class Hardware:
     def nearest_width(self, wanted: Excitation) -> Integers:
         ticks = wanted.width * self.period_ticks
         width = np.clip(_whole(ticks), self.narrowest, self.widest)
-        return np.where((ticks < self.narrowest / 2) | (wanted.amplitude == 0), 0, width)
+        return np.where(
+            (ticks < self.narrowest / 2) | (wanted.amplitude * self.fixed.amplitude == 0), 0, width
+        )
+
+    def timed(self, wanted: Excitation) -> Reals:
+        """The centres to aim for. With no phase shifters they also make the +1 phase."""
+        if self.phases > 1:
+            return wanted.centre
+        return wanted.centre - (wanted.phase_rad - self.fixed.phase_rad) / (2 * np.pi)
 
     def nearest_on(self, centre: Reals, width: Integers) -> Integers:
         return _whole((centre - self.fixed.centre) * self.period_ticks - width / 2)
@@ -68,14 +76,17 @@ class Hardware:
 
     def attenuation_steps(self, amplitude: Reals) -> Reals:
         """The exact, unlimited attenuation that gives amplitudes in these proportions."""
-        gain = amplitude / np.maximum(self.fixed.amplitude, 1e-30)
-        gain = np.maximum(gain / gain.max(axis=-1, keepdims=True), 1e-30)
+        gain = amplitude / np.where(self.fixed.amplitude > 0, self.fixed.amplitude, np.inf)
+        gain = np.maximum(gain / (gain.max(axis=-1, keepdims=True) + 1e-300), 1e-30)
         steps: Reals = -20 * np.log10(gain) / self.settings.attenuator_step_db
         return steps
 
     def shortfalls(self, wanted: Excitation) -> Iterator[str]:
         """A warning for each thing that `wanted` asks and the hardware cannot reach."""
         used = (wanted.amplitude > 0) & (wanted.width > 1e-3)
+        if dead := np.flatnonzero(used & (self.fixed.amplitude == 0)).tolist():
+            yield f"dead element(s) {', '.join(map(str, dead))} are left off"
+        used &= self.fixed.amplitude > 0
         ticks = wanted.width * self.period_ticks
         if count := np.count_nonzero(used & (ticks > self.widest + 0.5)):
             yield (

@@ -50,3 +50,10 @@ def amplitudes(config: Config) -> Reals:
         )
     place = np.argsort(np.argsort(aperture.positions_m @ aperture.axes[0]))
     return taper(array.taper, array.count, array.taper_sidelobe_db)[place]
+
+
+def feed(config: Config) -> Reals:
+    """What each element is fed ahead of its attenuator: the taper, if there is none."""
+    if config.require_controller().attenuator_bits:
+        return np.ones(config.array.count)
+    return amplitudes(config)

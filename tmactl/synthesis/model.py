@@ -64,6 +64,11 @@ class ArrayModel:
         return amplitudes(self.config)
 
     @property
+    def faces_z(self) -> bool:
+        """Whether the array lies in x-y, so that a cut runs from θ = −90° to 90°."""
+        return not np.ptp(self.aperture.positions_m[:, 2])
+
+    @property
     def has_phase_shifters(self) -> bool:
         return self.config.controller is None or self.config.controller.phase_bits > 0
 

@@ -85,18 +85,10 @@ def starting_points(model: ArrayModel, hardware: Hardware, wanted: Excitation, c
     """Roundings in which each later code makes up for the earlier, at random common offsets."""
     delay, turn, cut = np.random.default_rng(model.config.synthesis.seed).random((3, count, 1))
     width = np.tile(hardware.nearest_width(wanted), (count, 1))
-    centre = wanted.centre + delay / hardware.period_ticks
+    centre = hardware.timed(wanted) + delay / hardware.period_ticks
     on = hardware.nearest_on(centre, width)
     late = hardware.fixed.centre + (on + width / 2) / hardware.period_ticks - centre
-    phase = np.zeros_like(on)
-    if hardware.phases > 1:
-        phase = hardware.nearest_phase(
-            wanted.phase_rad + 2 * np.pi * (late + turn / hardware.phases)
-        )
-    else:
-        on = hardware.nearest_on(
-            centre - (wanted.phase_rad - hardware.fixed.phase_rad) / (2 * np.pi), width
-        )
+    phase = hardware.nearest_phase(wanted.phase_rad + 2 * np.pi * (late + turn / hardware.phases))
     sigma = np.where(width > 0, np.sin(np.pi * width / hardware.period_ticks), np.inf)
     exact = hardware.attenuation_steps(wanted.amplitude * np.sin(np.pi * wanted.width) / sigma)
     return Steps(

@@ -44,7 +44,7 @@ def optimize(config: Config, *, progress: Progress | None = None) -> Design:
         ),
         metrics=evaluate(model, excitation),
         cost_history=tuple(history),
-        source=Source.of(config),
+        source=Source.of(config, "calibration"),
     )
 
 

@@ -1,19 +1,20 @@
 """From a Design to a Table, and from a table's codes back to what they radiate."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tmactl.errors import InputError
 from tmactl.formats.config import Config
+from tmactl.formats.corrections import ElementError, ElementErrors
 from tmactl.formats.design import Design
 from tmactl.formats.source import Source
-from tmactl.formats.table import Table, TableElement, codes_crc32
+from tmactl.formats.table import Table, codes_crc32
 from tmactl.formats.units import format_hz
 from tmactl.synthesis.codes import Hardware
 from tmactl.synthesis.evaluate import evaluate
 from tmactl.synthesis.joint import choose_jointly
+from tmactl.synthesis.layout import feed
 from tmactl.synthesis.model import ArrayModel
 from tmactl.synthesis.optimizer import design_excitation
 from tmactl.synthesis.threads import one_blas_thread
@@ -21,14 +22,10 @@ from tmactl.theory.harmonics import Excitation
 
 
 @one_blas_thread()
-def quantize(design: Design) -> Table:
-    """Turn a design into ticks and codes, with the metrics of those very codes.
-
-    The period is the nearest multiple of 4 ticks, and the beams are steered again for the
-    modulation frequency that results. No hardware is used.
-    """
+def quantize_for(design: Design, errors: ElementErrors | None) -> Table:
+    """Ticks and codes for elements with these errors, with the metrics of those very codes."""
     config = design.source.config
-    model, hardware = bench_model(config, config.period_ticks())
+    model, hardware = bench_model(config, config.period_ticks(), errors)
     wanted = design_excitation(design)
     warnings = list(hardware.shortfalls(wanted))
     if not np.isclose(model.modulation_hz, config.signal.modulation_hz, rtol=1e-9, atol=0):
@@ -52,25 +49,38 @@ def quantize(design: Design) -> Table:
         elements=elements,
         codes_crc32=codes_crc32(hardware.period_ticks, elements),
         metrics=evaluate(model, hardware.excitation(hardware.decode(elements)), warnings),
-        source=Source.of(config),
+        source=Source.of(config, element_errors=errors),
     )
 
 
-def bench_model(config: Config, period_ticks: int) -> tuple[ArrayModel, Hardware]:
+def bench_model(
+    config: Config, period_ticks: int, errors: ElementErrors | None
+) -> tuple[ArrayModel, Hardware]:
     """The array and its hardware when they run with a period of `period_ticks`."""
     settings = config.require_controller()
     model = ArrayModel(config, settings.tick_hz / period_ticks)
-    feed = np.ones(model.count) if settings.attenuator_bits else model.taper
-    nothing = np.zeros(model.count)
-    return model, Hardware(settings, period_ticks, Excitation(feed, nothing, nothing, nothing))
+    gain_db, phase_deg, skew_s, dead = np.array(
+        [
+            (e.gain_db, e.phase_deg, e.skew_s, e.dead)
+            for e in errors or [ElementError()] * model.count
+        ]
+    ).T
+    fixed = Excitation(
+        amplitude=feed(config) * 10 ** (gain_db / 20) * (1 - dead),
+        phase_rad=np.radians(phase_deg),
+        centre=skew_s * model.modulation_hz,
+        width=np.zeros(model.count),
+    )
+    return model, Hardware(settings, period_ticks, fixed)
 
 
-def radiated(
-    config: Config, period_ticks: int, elements: Sequence[TableElement]
-) -> tuple[ArrayModel, Excitation]:
-    """The inverse of `quantize`: what these codes radiate on this bench."""
-    model, hardware = bench_model(config, period_ticks)
-    return model, hardware.excitation(hardware.decode(elements))
+def radiated(result: Design | Table) -> tuple[ArrayModel, Excitation]:
+    """What a design radiates, or a table's codes: the inverse of quantizing."""
+    source = result.source
+    if isinstance(result, Design):
+        return ArrayModel(source.config), design_excitation(result)
+    model, hardware = bench_model(source.config, result.period_ticks, source.element_errors)
+    return model, hardware.excitation(hardware.decode(result.elements))
 
 
 def _resteered(wanted: Excitation, designed: ArrayModel, actual: ArrayModel) -> Excitation:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tmactl.theory.types import Reals
+from tmactl.theory.types import Complexes, Reals
 
 
 def _centred(count: int, spacing_m: float) -> Reals:
@@ -63,3 +63,18 @@ def tangents(directions: Reals) -> Reals:
     along_theta = np.stack([z * cosine, z * sine, -np.hypot(x, y)], axis=-1)
     along_phi = np.stack([-sine, cosine, np.zeros_like(z)], axis=-1)
     return np.stack([along_theta, along_phi], axis=-2)
+
+
+def probe_paths(
+    positions_m: Reals, wavenumbers_rad_m: Reals, toward: Reals, distance_m: float | None
+) -> Complexes:
+    """From each element to a probe (wavenumbers, N), relative to a source at the origin.
+
+    The probe stands `distance_m` from the origin, or in the far field if that is None.
+    """
+    lead_m, spread = positions_m @ toward, np.ones(len(positions_m))
+    if distance_m is not None:
+        ranges_m = np.linalg.norm(distance_m * toward - positions_m, axis=1)
+        lead_m, spread = distance_m - ranges_m, distance_m / ranges_m
+    paths: Complexes = spread * np.exp(1j * np.outer(wavenumbers_rad_m, lead_m))
+    return paths

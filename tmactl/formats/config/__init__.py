@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from tmactl.errors import InputError
-from tmactl.formats.config.analyzer import AnalyzerConfig
+from tmactl.formats.config.analyzer import AnalyzerConfig, CalibrationConfig
 from tmactl.formats.config.array import ArrayConfig
 from tmactl.formats.config.beams import (
     BeamsConfig,
@@ -15,13 +15,13 @@ from tmactl.formats.config.beams import (
     SynthesisConfig,
     direction_keys,
 )
+from tmactl.formats.config.codebook import CodebookConfig, Name, SequenceConfig
 from tmactl.formats.config.controller import ControllerConfig
 from tmactl.formats.config.gateware import GatewareConfig
 from tmactl.formats.config.mock import MockConfig
-from tmactl.formats.document import check_version
+from tmactl.formats.config.reading import read_settings, resolve_paths
 from tmactl.formats.files import PathLike, read_toml
-from tmactl.formats.model import FieldError, Model, show
-from tmactl.formats.positions import read_positions_m
+from tmactl.formats.model import FieldError, Model, show, suggest
 from tmactl.formats.wiring import Wiring
 
 TEMPLATE_PATH = Path(__file__).parent.parent / "bench_template.toml"
@@ -38,7 +38,10 @@ class Config(Model):
     synthesis: SynthesisConfig = Field(default_factory=SynthesisConfig)
     controller: ControllerConfig | None = None
     analyzer: AnalyzerConfig = Field(default_factory=AnalyzerConfig)
+    calibration: CalibrationConfig | None = None
     gateware: GatewareConfig | None = None
+    codebook: CodebookConfig = Field(default_factory=CodebookConfig)
+    sequences: dict[Name, SequenceConfig] = Field(default_factory=dict)
     mock: MockConfig = Field(default_factory=MockConfig)
 
     _origin: str = PrivateAttr("bench settings")
@@ -57,9 +60,6 @@ class Config(Model):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Config) and self.__dict__ == other.__dict__
 
-    def __hash__(self) -> int:
-        return hash(tuple(self.__dict__.values()))
-
     def replace(self, **sections: dict[str, Any]) -> Self:
         """A validated copy with some keys changed: `replace(beams={"sidelobe_db": -25})`."""
         data = _overlaid(self.model_dump(exclude_unset=True), sections)
@@ -73,6 +73,18 @@ class Config(Model):
         if minus3 is not None:
             beams |= {"mode": "dual", "minus3": direction_keys(minus3)}
         return self.replace(beams=beams)
+
+    def for_beam(self, name: str) -> Self:
+        """A copy that is steered to a beam of the codebook."""
+        entries = self.codebook.entries()
+        if name not in entries:
+            raise InputError(
+                f"{self._origin}: codebook: has no beam {name!r}; {suggest(name, entries)}"
+            )
+        try:
+            return self.replace(beams=entries[name].beam_keys())
+        except InputError as error:
+            raise InputError(f"{error} (in the codebook's beam {name!r})") from None
 
     def require_controller(self) -> ControllerConfig:
         if self.controller is None:
@@ -133,18 +145,8 @@ def load_config(path: PathLike = "bench.toml", **sections: dict[str, Any]) -> Co
 
     Keywords override its keys, as in `Config.replace`.
     """
-    data = read_toml(path)
-    check_version(data.get("format_version", 1), 1, path)
-    folder = Path(path).parent
-    array = data.get("array")
-    if isinstance(array, dict) and array.get("kind") == "custom" and "positions_m" not in array:
-        name = array.get("positions_file")
-        if isinstance(name, str):
-            del array["positions_file"]
-            array["positions_m"] = read_positions_m(folder / name)
-    analyzer = data.get("analyzer")
-    if isinstance(analyzer, dict) and str(analyzer.get("profile")).lower().endswith(".toml"):
-        analyzer["profile"] = str(folder / str(analyzer["profile"]))
+    data = read_settings(path)
+    resolve_paths(data, path)
     return Config.parse(_overlaid(data, sections), f"{path}{_OVERRIDDEN if sections else ''}")
 
 
@@ -155,4 +157,6 @@ def example_config() -> Config:
 
 def load_controller_config(path: PathLike) -> ControllerConfig:
     """The [controller] section alone, so that a slip elsewhere cannot keep the array on."""
-    return ControllerConfig.parse(read_toml(path).get("controller", {}), f"{path}: [controller]")
+    return ControllerConfig.parse(
+        read_settings(path).get("controller", {}), f"{path}: [controller]"
+    )

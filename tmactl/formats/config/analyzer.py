@@ -1,4 +1,4 @@
-"""The [analyzer] section: the instrument, its antenna and what counts as agreement."""
+"""The [analyzer] and [calibration] sections: how the array is measured."""
 
 from typing import Annotated
 
@@ -7,6 +7,7 @@ from pydantic import Field
 from tmactl.formats.config.beams import Direction
 from tmactl.formats.config.controller import Address
 from tmactl.formats.model import Model, Real
+from tmactl.formats.units import Hertz
 
 
 class AnalyzerConfig(Model):
@@ -17,5 +18,11 @@ class AnalyzerConfig(Model):
     reference_level_dbm: Annotated[Real, Field(ge=-100, le=30)] = 0.0
     attenuation_db: Annotated[Real, Field(ge=0, le=70)] = 10.0
     probe: Direction | None = None
+    probe_distance_m: Annotated[Real, Field(gt=0, le=1e6)] | None = None
+    carrier_tolerance_hz: Annotated[Hertz, Field(ge=0)] | None = None
     offset_db: Annotated[Real, Field(ge=-300, le=300)] | None = None
     tolerance_percent: Annotated[Real, Field(gt=0, le=50)] = 5.0
+
+
+class CalibrationConfig(Model):
+    file: Address

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tmactl.formats.limits import MAX_ELEMENTS, MIN_SEPARATION_WAVELENGTHS
 from tmactl.formats.model import FieldError, Model, Real, Whole, show, suggest
@@ -56,7 +56,7 @@ class ArrayConfig(Model):
     positions_m: Annotated[tuple[Position, ...], Field(max_length=MAX_ELEMENTS)] | None = None
     # load_config replaces the file by its positions, so that a Config stands alone.
     positions_file: str | None = None
-    taper: Annotated[str | tuple[float, ...], PlainValidator(_taper)] = "uniform"
+    taper: Annotated[str | tuple[float, ...], BeforeValidator(_taper)] = "uniform"
     taper_sidelobe_db: Annotated[Real, Field(ge=-100, le=-10)] = -30.0
 
     @property

@@ -47,6 +47,11 @@ class ControllerConfig(Model):
         return max(1, self._ticks(self.min_pulse_s))
 
     @property
+    def full_level_code(self) -> int:
+        """The attenuator code that takes off least."""
+        return 0 if self.attenuator_sign < 0 else (1 << self.attenuator_bits) - 1
+
+    @property
     def dead_ticks(self) -> int:
         return self._ticks(self.dead_time_s)
 

@@ -1,34 +1,63 @@
-"""The [mock] section: how the mock bench differs from a perfect one."""
+"""The [mock] section: how the mock bench differs from a perfect one. See docs/mock.md."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from tmactl.errors import InputError
 from tmactl.formats.config.beams import Seed
 from tmactl.formats.files import data_folder, read_toml
-from tmactl.formats.model import FieldError, Flag, Model, Real, suggest
+from tmactl.formats.model import Count, FieldError, Flag, Model, Real, suggest
 
 Decibels = Annotated[Real, Field(ge=-300, le=100)]
 Degrees = Annotated[Real, Field(ge=-3600, le=3600)]
+Seconds = Annotated[Real, Field(ge=-1, le=1)]
+SpreadDb = Annotated[Real, Field(ge=0, le=20)]
+SpreadDeg = Annotated[Real, Field(ge=0, le=3600)]
+Share = Annotated[Real, Field(ge=0, le=1)]
+AnalyzerFamily = Literal[
+    "keysight-x", "keysight-fieldfox", "rohde-schwarz", "rigol-dsa800", "siglent-ssa3000x"
+]
+
+_LISTS = ("gain_error_db", "phase_error_deg", "skew_s", "iq_phase_error_deg")
 
 
 class MockConfig(Model):
+    """A list, with one entry an element, takes the place of the random draw beside it."""
+
     preset: str = "ideal"
     seed: Seed = 1
+    analyzer: AnalyzerFamily = "keysight-x"
     source_dbm: Decibels = -30.0
+    carrier_offset_hz: Annotated[Real, Field(ge=-1e9, le=1e9)] = 0.0
     noise_dbm_per_hz: Decibels = -174.0
-    reading_noise_db: Annotated[Real, Field(ge=0, le=20)] = 0.0
+    reading_noise_db: SpreadDb = 0.0
+
+    gain_rms_db: SpreadDb = 0.0
     gain_error_db: tuple[Decibels, ...] | None = None
+    phase_rms_deg: SpreadDeg = 0.0
     phase_error_deg: tuple[Degrees, ...] | None = None
+    skew_rms_s: Share = 0.0
+    skew_s: tuple[Seconds, ...] | None = None
+    iq_gain_rms_db: SpreadDb = 0.0
+    iq_phase_rms_deg: SpreadDeg = 0.0
+    iq_phase_error_deg: tuple[Degrees, ...] | None = None
+    random_dead_elements: Count = 0
+    dead_elements: tuple[Count, ...] | None = None
+    code_phase_rms_deg: SpreadDeg = 0.0
+    rise_time_s: Share = 0.0
+    carrier_leakage_db: Decibels | None = None
+    drift_db: Share = 0.0
+    drift_deg: SpreadDeg = 0.0
+
     hybrid_reversed: Flag = False
     phase_reversed: Flag = False
+    attenuator_reversed: Flag = False
+    link_fault_rate: Share = 0.0
+    analyzer_fault_rate: Share = 0.0
 
     def over_preset(self) -> Self:
         """These settings laid over their preset's."""
         path = data_folder("mock") / f"{self.preset}.toml"
-        if not path.is_file():
-            raise InputError(f"mock.preset = {self.preset!r}: {path} is missing")
         return self.parse(read_toml(path) | self.model_dump(exclude_unset=True), str(path))
 
     def check(self, elements: int) -> None:
@@ -37,8 +66,14 @@ class MockConfig(Model):
             presets = sorted(path.stem for path in data_folder("mock").glob("*.toml"))
             if self.preset not in presets:
                 raise FieldError("mock.preset", suggest(self.preset, presets), self.preset)
-        for key in ("gain_error_db", "phase_error_deg"):
+        for key in _LISTS:
             if (values := getattr(self, key)) is not None and len(values) != elements:
                 raise FieldError(
                     f"mock.{key}", f"has {len(values)} entries for {elements} elements"
                 )
+        for key, highest in (
+            ("dead_elements", max(self.dead_elements or (0,))),
+            ("random_dead_elements", self.random_dead_elements),
+        ):
+            if highest >= elements:
+                raise FieldError(f"mock.{key}", f"must be below {elements}", getattr(self, key))

@@ -1,0 +1,187 @@
+"""The long procedures: calibrate, scan and doctor."""
+
+import importlib
+import runpy
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from tmactl.cli import options
+from tmactl.cli.console import exit_status, finish, print_blocks, print_json, progress_bar
+from tmactl.cli.offline import make_table
+from tmactl.cli.options import DEFAULT_BENCH, load_bench
+from tmactl.errors import DeviceError, InputError
+
+if TYPE_CHECKING:
+    from tmactl.bench import Bench
+    from tmactl.procedures.positioners import Positioner
+
+Resume = Annotated[bool, Option("--resume", help="Go on from the readings of an unfinished run.")]
+
+
+def calibrate(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="By default calibration.file, or else calibration.json."),
+    ] = None,
+    record: options.Record = None,
+    resume: Resume = False,
+    probe: options.Probe = None,
+    port: options.Port = None,
+    resource: options.Resource = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find each element's gain, phase and timing skew."""
+    config = load_bench(bench, probe=probe, port=port, resource=resource)
+    named = config.calibration and Path(config.calibration.file)
+    output = output or named or Path("calibration.json")
+    options.check_output(output, bench)
+    options.check_output(record, bench, output)
+
+    from tmactl.bench import Bench
+    from tmactl.report import text
+
+    with Bench.open(config) as opened, progress_bar("Calibrating") as progress:
+        result = opened.calibrate(output, record=record, resume=resume, progress=progress)
+    if as_json:
+        print_json(result.model_dump(mode="json"))
+    else:
+        print_blocks([*text.calibration_blocks(result), "The array is off."])
+        if not result.check.passed:
+            print(
+                f"Wrote {output}.failed, and left {output} alone. `tmactl doctor` looks for the "
+                "cause."
+            )
+        elif named and named.resolve() == output.resolve():
+            print(f"Wrote {output}, which {bench} applies.")
+        else:
+            print(f"Wrote {output}. To apply it, name it in {bench}: [calibration] file = ...")
+    finish(result.check.passed)
+
+
+def scan(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    output: Annotated[
+        Path, Option("--output", "-o", help="The record; its plot goes beside it.")
+    ] = Path("scan.json"),
+    positioner: Annotated[
+        str | None,
+        Option(
+            metavar="manual|mock|FILE.py:CLASS", help="Without one, the beams slide past the probe."
+        ),
+    ] = None,
+    start: Annotated[float | None, Option(help="The first theta, in degrees.")] = None,
+    stop: Annotated[float | None, Option(help="The last theta, in degrees.")] = None,
+    step: Annotated[float | None, Option(help="The step, in degrees.")] = None,
+    phi: Annotated[
+        float | None, Option(help="The plane of the cut; by default the +1 beam's.")
+    ] = None,
+    resume: Resume = False,
+    mode: options.Mode = None,
+    plus1: options.Plus1 = None,
+    minus3: options.Minus3 = None,
+    calibration: options.Calibration = None,
+    probe: options.Probe = None,
+    port: options.Port = None,
+    resource: options.Resource = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure each harmonic's pattern, and plot it over the prediction."""
+    config = load_bench(
+        bench,
+        mode=mode,
+        plus1=plus1,
+        minus3=minus3,
+        calibration=calibration,
+        probe=probe,
+        port=port,
+        resource=resource,
+    )
+    options.check_output(output, bench, calibration)
+    options.check_output(figure := output.with_suffix(".png"), output)
+
+    from tmactl.bench import Bench
+    from tmactl.formats.record import Record
+    from tmactl.report import figures, text
+
+    with Bench.open(config) as opened, progress_bar("Scanning") as progress:
+        table = make_table(config)
+        result = opened.scan(
+            table,
+            start_deg=start,
+            stop_deg=stop,
+            step_deg=step,
+            phi_deg=phi,
+            positioner=_positioner(positioner, opened) if positioner else None,
+            record=output,
+            resume=resume,
+            progress=None if positioner == "manual" else progress,
+        )
+    figures.save_figure(figures.record_panels(Record.load(output)), figure)
+    if as_json:
+        print_json(result.model_dump(mode="json") | {"record": str(output), "figure": str(figure)})
+    else:
+        print_blocks(
+            [*text.table_blocks(table), "", *text.scan_blocks(result, config.array.is_line_on_z)]
+        )
+        print(f"The array is off. Wrote {output} and {figure}.")
+    finish(result.verdict.passed and not table.metrics.misses)
+
+
+def doctor(
+    bench: options.BenchFile = DEFAULT_BENCH,
+    port: options.Port = None,
+    resource: options.Resource = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check the bench step by step, and say how to mend what is wrong."""
+    config = load_bench(bench, port=port, resource=resource)
+
+    from tmactl.procedures.doctor import diagnose
+
+    with progress_bar("Checking") as progress:
+        findings, array_state, fault = diagnose(config, progress)
+    sound = not any(finding.remedy for finding in findings)
+    if as_json:
+        checks = [finding._asdict() | {"passed": finding.remedy is None} for finding in findings]
+        print_json({"passed": sound, "checks": checks, "array_state": array_state})
+    else:
+        for check, detail, remedy in findings:
+            print(
+                f"FAULT  {check}: {detail}\n       To do: {remedy}."
+                if remedy
+                else f"ok     {check}: {detail}"
+            )
+        print(f"{'No fault found. ' * sound}{array_state}")
+    if fault:
+        raise typer.Exit(exit_status(fault))
+    finish(sound)
+
+
+def _positioner(name: str, bench: "Bench") -> "Positioner":
+    from tmactl.procedures.positioners import ManualPositioner, Positioner
+
+    if name in ("manual", "mock"):
+        return ManualPositioner() if name == "manual" else bench.mock_turntable()
+    home, _, class_name = name.rpartition(":")
+    if not home:
+        raise InputError(
+            f"--positioner {name}: must be manual, mock, FILE.py:CLASS or MODULE:CLASS"
+        )
+    try:
+        names = (
+            runpy.run_path(home) if home.endswith(".py") else vars(importlib.import_module(home))
+        )
+        kind = names[class_name]
+    except Exception as error:
+        raise InputError(f"--positioner {name}: cannot be loaded: {error!r}") from None
+    try:
+        made = kind()
+    except Exception as error:
+        raise DeviceError(f"the positioner {name} did not start: {error!r}") from None
+    if not isinstance(made, Positioner):
+        raise InputError(f"--positioner {name}: has no method move_to(theta_deg, phi_deg)")
+    return made

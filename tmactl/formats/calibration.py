@@ -1,0 +1,93 @@
+"""A calibration: each element's errors, and the bench for which they hold."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tmactl.errors import InputError
+from tmactl.formats.config import Config
+from tmactl.formats.config.beams import Direction
+from tmactl.formats.corrections import ElementErrors
+from tmactl.formats.document import Document
+from tmactl.formats.model import Count, FieldError, Flag, Model, Real
+from tmactl.formats.record import Instruments
+from tmactl.formats.source import Source, check_element_errors
+from tmactl.formats.units import format_hz
+
+_REMEDY = "run `tmactl calibrate` again"
+
+
+class SelfCheck(Model):
+    """How well the fit predicts readings that it did not use, as a share of their rms amplitude."""
+
+    error_percent: Real
+    limit_percent: Real
+    passed: Flag
+
+
+class Calibration(Document):
+    """`offset_db` is the reading in dBm that a field of 1 gave at `probe`."""
+
+    format: Literal["tmactl-calibration"] = "tmactl-calibration"
+    format_version: Literal[1] = 1
+    time: str
+    sweeps: Count
+    elements: ElementErrors
+    reference_element: Count
+    residual_db: Real
+    check: SelfCheck
+    modulation_hz: Annotated[Real, Field(gt=0)]
+    probe: Direction
+    probe_distance_m: Real | None
+    offset_db: Annotated[Real, Field(ge=-300, le=300)]
+    instruments: Instruments
+    source: Source
+
+    @property
+    def dead_elements(self) -> list[int]:
+        return [index for index, error in enumerate(self.elements) if error.dead]
+
+    def check_valid_for(
+        self, config: Config, period_ticks: int, name: str = "the calibration"
+    ) -> None:
+        """Raise an InputError unless this calibration may be applied on that bench."""
+        self.source.check_holds_for(config, name, _REMEDY)
+        if config.signal.narrowband != self.source.config.signal.narrowband:
+            raise InputError(
+                f"{config.origin}: signal.narrowband: differs from {name}'s; {_REMEDY}"
+            )
+        # Skews are known only to within a quarter of the period at which they were measured.
+        modulation_hz = config.require_controller().tick_hz / period_ticks
+        if not math.isclose(modulation_hz, self.modulation_hz):
+            raise InputError(
+                f"{config.origin}: signal.modulation_hz = {format_hz(modulation_hz)}, but {name} "
+                f"was made at {format_hz(self.modulation_hz)}; {_REMEDY}"
+            )
+        if not self.check.passed:
+            raise InputError(
+                f"{name}: failed its self-check ({self.check.error_percent:.0f} %, limit "
+                f"{self.check.limit_percent:g} %); run `tmactl doctor`, then calibrate again"
+            )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source.config.controller is None:
+            raise FieldError("source.config.controller", "is missing")
+        check_element_errors("elements", self.elements, self.source.config)
+        return self
+
+
+def named_calibration(config: Config, period_ticks: int) -> Calibration | None:
+    """The calibration that the bench file names. One that is missing or unfit is an error."""
+    if config.calibration is None:
+        return None
+    path = config.calibration.file
+    try:
+        calibration = Calibration.load(path)
+    except InputError as error:
+        raise InputError(
+            f"{error}\n{config.origin}: calibration.file names it; `tmactl calibrate` writes it"
+        ) from None
+    calibration.check_valid_for(config, period_ticks, path)
+    return calibration

@@ -1,0 +1,108 @@
+"""The [codebook] and [sequences] sections: named beams, and schedules of them."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from tmactl.formats.config.beams import Direction, Level
+from tmactl.formats.limits import MAX_CODEBOOK_BEAMS
+from tmactl.formats.model import FieldError, Flag, Model, Real, Whole
+
+MAX_DWELL_PERIODS = (1 << 32) - 1
+MAX_REPEATS = (1 << 16) - 1
+
+
+def _name(name: str) -> str:
+    if not 1 <= len(name) <= 100 or not name.isprintable():
+        raise ValueError("a name must be 1 to 100 printable characters")
+    if re.fullmatch(r"[-+\d.,°\s]+", name) or name.lower().endswith(".toml"):
+        raise ValueError("a name must not look like a direction or a bench file")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_name)]
+Theta = Annotated[Real, Field(ge=0, le=180)]
+
+
+class _Entry(Model):
+    """With `minus3` the mode is dual. Limits that are not given are those of [beams]."""
+
+    minus3: Direction | None = None
+    sidelobe_db: Level | None = None
+    minus3_sidelobe_db: Level | None = None
+
+
+class NamedBeam(_Entry):
+    plus1: Direction
+
+    def beam_keys(self) -> dict[str, object]:
+        return self.model_dump(exclude_none=True) | {"mode": "dual" if self.minus3 else "single"}
+
+
+class NamedScan(_Entry):
+    """One beam for each θ of +1, named `<scan>@<θ>`."""
+
+    start_deg: Theta
+    stop_deg: Theta
+    step_deg: Annotated[Real, Field(ge=0.001, le=180)]
+    phi_deg: Annotated[Real, Field(ge=-360, le=360)] = 0.0
+
+    @property
+    def count(self) -> int:
+        return int(abs(self.stop_deg - self.start_deg) / self.step_deg + 1e-9) + 1
+
+    def beams(self, name: str) -> dict[str, NamedBeam]:
+        step_deg = self.step_deg if self.stop_deg >= self.start_deg else -self.step_deg
+        angles_deg = (round(self.start_deg + n * step_deg, 6) + 0.0 for n in range(self.count))
+        shared = {key: getattr(self, key) for key in _Entry.model_fields}
+        return {
+            f"{name}@{theta_deg:.10g}": NamedBeam(
+                plus1=Direction(theta_deg=theta_deg, phi_deg=self.phi_deg), **shared
+            )
+            for theta_deg in angles_deg
+        }
+
+
+class CodebookConfig(Model):
+    beams: dict[Name, NamedBeam] = Field(default_factory=dict)
+    scans: dict[Name, NamedScan] = Field(default_factory=dict)
+
+    def entries(self) -> dict[str, NamedBeam]:
+        """Every beam, in the order of the slots: the named ones, then each scan's."""
+        scanned = {
+            n: beam for name, scan in self.scans.items() for n, beam in scan.beams(name).items()
+        }
+        return self.beams | scanned
+
+    @model_validator(mode="after")
+    def _fits_and_is_distinct(self) -> Self:
+        count = len(self.beams) + sum(scan.count for scan in self.scans.values())
+        if count > MAX_CODEBOOK_BEAMS:
+            raise FieldError(
+                "scans", f"make {count} beams in all; the limit is {MAX_CODEBOOK_BEAMS}"
+            )
+        for name, scan in self.scans.items():
+            if clashes := self.beams.keys() & {name, *scan.beams(name)}:
+                raise FieldError(
+                    f"scans.{name}", f"its name clashes with the beam {min(clashes)!r}"
+                )
+        return self
+
+
+class StepConfig(Model):
+    beam: str
+    dwell_s: Annotated[Real, Field(gt=0, le=1e9)] | None = None
+    dwell_periods: Annotated[Whole, Field(ge=1, le=MAX_DWELL_PERIODS)] | None = None
+    trigger: Flag = False
+
+    @model_validator(mode="after")
+    def _one_ending(self) -> Self:
+        if (self.dwell_s is not None) + (self.dwell_periods is not None) + self.trigger != 1:
+            raise ValueError("needs exactly one of dwell_s, dwell_periods and trigger")
+        return self
+
+
+class SequenceConfig(Model):
+    steps: Annotated[tuple[StepConfig, ...], Field(min_length=1)]
+    repeats: Annotated[Whole, Field(ge=0, le=MAX_REPEATS)] = 1

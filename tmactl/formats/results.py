@@ -1,0 +1,73 @@
+"""Any stored result: reading one whatever its kind, and its rows for a spreadsheet."""
+
+from tmactl.errors import InputError
+from tmactl.formats.calibration import Calibration
+from tmactl.formats.corrections import ElementError
+from tmactl.formats.csv_text import csv_text
+from tmactl.formats.design import Design
+from tmactl.formats.exports import TABLE_EXPORTS
+from tmactl.formats.files import PathLike, read_json
+from tmactl.formats.measurement import Tone
+from tmactl.formats.model import show
+from tmactl.formats.record import Record
+from tmactl.formats.table import Table
+
+Result = Design | Table | Calibration | Record
+_KINDS: tuple[type[Result], ...] = (Design, Table, Calibration, Record)
+
+
+def load_result(path: PathLike) -> Result:
+    data = read_json(path)
+    kinds = {kind.model_fields["format"].default: kind for kind in _KINDS}
+    found = data.get("format") if isinstance(data, dict) else None
+    if not isinstance(found, str) or found not in kinds:
+        raise InputError(f"{path}: format = {show(found)}: must be one of {', '.join(kinds)}")
+    return kinds[found].from_json(data, str(path))
+
+
+def exported(result: Result, ending: str) -> str:
+    """The result as the kind of file that has this ending."""
+    endings = list(TABLE_EXPORTS) if isinstance(result, Table) else [".csv"]
+    if ending not in endings:
+        raise InputError(
+            f"a {result.format} cannot be written as {ending!r}; choose from {', '.join(endings)}"
+        )
+    match result:
+        case Table():
+            return TABLE_EXPORTS[ending](result)
+        case Design():
+            header = "element", "x_m", "y_m", "z_m", "amplitude", "phase_rad", "xi_on", "xi_off"
+            rows = (
+                (n, *e.position_m, e.amplitude, e.phase_rad, e.xi_on, e.xi_off)
+                for n, e in enumerate(result.elements)
+            )
+            return csv_text(header, rows)
+        case Calibration():
+            errors = ((n, *error.model_dump().values()) for n, error in enumerate(result.elements))
+            return csv_text(("element", *ElementError.model_fields), errors)
+        case Record():
+            return _record_csv(result)
+
+
+def _record_csv(record: Record) -> str:
+    beam = (record.table and record.table.name) or ""
+    if record.measurement:
+        tones = ((*tone.model_dump().values(), beam, record.time) for tone in record.measurement)
+        return csv_text((*Tone.model_fields, "beam", "time"), tones)
+    if record.scan:
+        points = (
+            (p.harmonic, theta_deg, record.scan.phi_deg, measured, predicted, beam)
+            for p in record.scan.patterns
+            for theta_deg, measured, predicted in zip(
+                p.theta_deg, p.measured_dbm, p.predicted_dbm, strict=True
+            )
+        )
+        return csv_text(
+            ("harmonic", "theta_deg", "phi_deg", "measured_dbm", "predicted_dbm", "beam"), points
+        )
+    levels = (
+        (reading.label, reading.time, harmonic, level_dbm, reading.noise_floor_dbm)
+        for reading in record.readings
+        for harmonic, level_dbm in reading.levels_dbm.items()
+    )
+    return csv_text(("reading", "time", "harmonic", "measured_dbm", "noise_floor_dbm"), levels)

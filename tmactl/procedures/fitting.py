@@ -1,0 +1,120 @@
+"""The calibration's solver: element errors from power readings, with no instrument in sight.
+
+Each element is read alone and then against a reference element, delayed by 0, 1 and 2 quarter
+periods. A quarter period turns every radiated harmonic by exactly −90°, whatever the phase
+shifter does. A skew turns harmonic k by k times as much as +1 while an RF phase turns all alike,
+which tells the two apart.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import least_squares
+
+from tmactl.theory.types import Complexes, Integers, Reals
+
+QUARTERS = (0, 1, 2)
+_READING_SIGMA_DB = 0.1
+# Drift and imbalance, as a share of the two amplitudes: it dominates where they nearly cancel.
+_MODEL_SIGMA = 0.004
+_DB = 20 / np.log(10)
+
+
+class Fit(NamedTuple):
+    """Rows are gain in dB, phase in radians and skew in periods; a column is an element.
+
+    `offsets_db` is each harmonic's reading in dBm for a field of 1 from the reference.
+    """
+
+    values: Reals
+    sigmas: Reals
+    offsets_db: Reals
+    residual_db: float
+
+
+def fit_elements(
+    harmonics: Integers, ideal: Complexes, alone_mw: Reals, paired_mw: Reals, noise_mw: float
+) -> Fit:
+    """Fit N elements, of which the first is the reference.
+
+    Parameters
+    ----------
+    harmonics
+        (K,), beginning with +1 and −3.
+    ideal
+        (N, K): each element's field at the probe if it had no error.
+    alone_mw, paired_mw
+        (N, K) and (N − 1, QUARTERS, K): readings with the noise included.
+    """
+    count = len(ideal)
+    turns = (-1j) ** np.array(QUARTERS)[:, None]
+    measured_db = 10 * np.log10(np.concatenate([alone_mw.ravel(), paired_mw.ravel()]))
+
+    def unpack(x: Reals) -> tuple[Reals, Reals]:
+        """The elements' errors, and each harmonic's own offset in dB."""
+        errors = np.column_stack([np.zeros(3), x[: -len(harmonics)].reshape(-1, 3).T])
+        return errors, x[-len(harmonics) :]
+
+    def fields(x: Reals) -> tuple[Reals, Reals]:
+        """The amplitude in each reading, and the sum of its parts' amplitudes."""
+        (gain_db, phase_rad, skew), offsets_db = unpack(x)
+        angle = phase_rad[:, None] - 2 * np.pi * np.outer(skew, harmonics)
+        each = ideal * np.exp((gain_db[:, None] + offsets_db) / _DB + 1j * angle)
+        others = each[1:, None] * turns
+        sums, parts = np.abs(each[0] + others), np.abs(each[0]) + np.abs(others)
+        return np.append(np.abs(each), sums), np.append(np.abs(each), parts)
+
+    def errors_db(x: Reals) -> Reals:
+        difference: Reals = 10 * np.log10(fields(x)[0] ** 2 + noise_mw) - measured_db
+        return difference
+
+    start = _first_guess(
+        ideal, np.maximum(alone_mw - noise_mw, noise_mw / 10), paired_mw - noise_mw
+    )
+    level_mw = 10 ** (measured_db / 10)
+    sigma_db = np.sqrt(
+        _READING_SIGMA_DB**2
+        + _DB**2 * (noise_mw / 2 + (_MODEL_SIGMA * fields(start)[1]) ** 2) / level_mw
+    )
+
+    def scaled(x: Reals) -> Reals:
+        residuals: Reals = errors_db(x) / sigma_db
+        return residuals
+
+    found = least_squares(
+        scaled, start, jac_sparsity=_sparsity(count, len(harmonics)), x_scale="jac"
+    )
+    spread = 2 * found.cost / (len(measured_db) - len(start))
+    jacobian = cast("sparse.csr_array[np.float64]", found.jac)
+    normal = (jacobian.T @ jacobian).toarray()
+    variances = spread * np.diag(np.linalg.pinv(normal, hermitian=True))
+    errors, offsets_db = unpack(found.x)
+    residual_db = np.sqrt(np.average(errors_db(found.x) ** 2, weights=sigma_db**-2))
+    return Fit(errors, unpack(np.sqrt(np.abs(variances)))[0], offsets_db, float(residual_db))
+
+
+def _first_guess(ideal: Complexes, alone_mw: Reals, paired_mw: Reals) -> Reals:
+    """The closed-form solution from +1 and −3 alone."""
+    gains_db = 10 * np.log10(alone_mw / np.maximum(np.abs(ideal) ** 2, 1e-30))
+    at_0, at_1, at_2 = paired_mw.swapaxes(0, 1)
+    beat = (at_0 - at_2) + 1j * (2 * at_1 - at_0 - at_2)
+    plus1, minus3 = (beat * ideal[0] * ideal[1:].conj()).T[:2]
+    skew = np.angle(minus3 * plus1.conj()) / (8 * np.pi)
+    gain_db = gains_db[:, 0] - gains_db[0, 0]
+    errors = np.column_stack([gain_db[1:], np.angle(plus1) + 2 * np.pi * skew, skew])
+    return np.concatenate([errors.ravel(), np.median(gains_db - gain_db[:, None], axis=0)])
+
+
+def _sparsity(count: int, harmonics: int) -> sparse.csr_array:
+    """A reading depends on one element's errors and on one harmonic's offset."""
+    element = np.concatenate([np.arange(count), np.repeat(np.arange(1, count), len(QUARTERS))])
+    own = sparse.eye_array(count, format="csr")[element][:, 1:]
+    return sparse.csr_array(
+        sparse.hstack(
+            [
+                sparse.kron(own, np.ones((harmonics, 3))),
+                sparse.kron(np.ones((len(element), 1)), np.eye(harmonics)),
+            ]
+        )
+    )

@@ -1,0 +1,140 @@
+"""Sweeps as stored readings, and the series of them that long procedures take."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from typing import Any
+
+from tmactl._version import __version__
+from tmactl.analyzer.tones import HARMONICS, Spectrum
+from tmactl.controller.images import make_image
+from tmactl.controller.protocol import Image, Row
+from tmactl.formats.config.beams import Direction
+from tmactl.formats.journal import Journal
+from tmactl.formats.record import Instruments, Procedure, Reading, Record
+from tmactl.procedures.rig import Rig
+from tmactl.synthesis.model import Progress
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def instruments(rig: Rig) -> Instruments:
+    analyzer = rig.analyzer
+    return Instruments(
+        controller=asdict(rig.controller.capabilities),
+        analyzer=analyzer.identity,
+        profile=analyzer.profile.name,
+    )
+
+
+def make_record(rig: Rig, procedure: Procedure, **contents: Any) -> Record:
+    return Record(
+        procedure=procedure,
+        time=now(),
+        tmactl_version=__version__,
+        instruments=instruments(rig),
+        config=rig.config,
+        **contents,
+    )
+
+
+def make_reading(
+    label: str, probe: Direction, image: Image | None, spectrum: Spectrum, sweeps: int
+) -> Reading:
+    return Reading(
+        label=label,
+        time=now(),
+        probe=probe,
+        period_ticks=image.period_ticks if image else 0,
+        codes=_codes(image) if image else {},
+        sweeps=sweeps,
+        carrier_offset_hz=spectrum.offset_hz,
+        noise_floor_dbm=spectrum.noise_floor_dbm,
+        levels_dbm=spectrum.levels_dbm,
+        traces=spectrum.traces,
+    )
+
+
+def _codes(image: Image) -> dict[int, tuple[int, int, int, int]]:
+    return {index: row for index, row in enumerate(image.rows) if row.width_ticks}
+
+
+class Series:
+    """Takes readings one table at a time. One that the journal already has is not taken again."""
+
+    def __init__(self, rig: Rig, journal: Journal | None, progress: Progress | None) -> None:
+        self.rig = rig
+        self.period_ticks = rig.config.period_ticks()
+        self.readings: list[Reading] = []
+        self.expected = 1
+        self._journal, self._progress = journal, progress
+        self._earlier = {reading.label: reading for reading in journal.readings} if journal else {}
+
+    def plain_row(self, quarters: int = 0) -> Row:
+        """The widest pulse with no attenuation, delayed by some quarter periods."""
+        parts, period = self.rig.settings, self.period_ticks
+        # A third of a period has no −3, so a long dead time makes a fifth the better width.
+        widest = period // 2 - parts.dead_ticks
+        if widest < 0.38 * period:
+            widest = max(parts.min_pulse_ticks, min(widest, round(period / 5)))
+        return Row(quarters * period // 4, widest, 0, parts.full_level_code)
+
+    def image(self, rows: Mapping[int, Row]) -> Image:
+        """A table with only these elements on."""
+        off = self.plain_row()._replace(width_ticks=0)
+        every = tuple(rows.get(index, off) for index in range(self.rig.config.array.count))
+        return make_image(self.rig.settings, self.period_ticks, every)
+
+    def take(
+        self,
+        label: str,
+        image: Image,
+        probe: Direction | None = None,
+        before: Callable[[], None] | None = None,
+    ) -> Spectrum:
+        """Sweep with `image` live. `before` runs first, unless the journal has the reading."""
+        rig, probe = self.rig, probe or self.rig.probe
+        reading = self._earlier.get(label)
+        known = reading and (
+            reading.probe,
+            reading.period_ticks,
+            reading.codes,
+            set(reading.levels_dbm),
+        )
+        if reading is None or known != (probe, image.period_ticks, _codes(image), set(HARMONICS)):
+            if before:
+                before()
+            sweeps_before = rig.analyzer.sweeps
+            spectrum = rig.read_spectrum(rig.put_live(image))
+            reading = make_reading(
+                label, probe, image, spectrum, rig.analyzer.sweeps - sweeps_before
+            )
+            if self._journal:
+                self._journal.add(reading)
+        self.readings.append(reading)
+        if self._progress:
+            self._progress(len(self.readings), max(self.expected, len(self.readings)))
+        return Spectrum(
+            reading.levels_dbm, reading.noise_floor_dbm, reading.carrier_offset_hz, reading.traces
+        )
+
+
+@contextmanager
+def series(rig: Rig, journal: Journal | None, progress: Progress | None) -> Iterator[Series]:
+    """However the block ends, the array is switched off; an error says so, and what was kept."""
+    taken = Series(rig, journal, progress)
+    rig.check_ready(taken.period_ticks)
+    try:
+        yield taken
+    except BaseException as error:
+        rig.switch_off_after(error)
+        if journal and journal.readings:
+            error.add_note(
+                f"{len(journal.readings)} reading(s) are kept in {journal.path}. If the RF path "
+                "is unchanged, --resume goes on from there; if not, delete it."
+            )
+        raise
+    rig.off()

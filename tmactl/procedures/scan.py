@@ -1,0 +1,260 @@
+"""Measuring each harmonic's pattern along a cut.
+
+With a positioner the table stays and the probe moves. Without one, a phase ramp on top of the
+table slides the whole pattern past the fixed probe.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tmactl.analyzer.tones import HARMONICS
+from tmactl.controller.images import elements_image, table_image
+from tmactl.controller.protocol import Image
+from tmactl.errors import DeviceError, InputError, TmactlError
+from tmactl.formats.config.beams import Direction
+from tmactl.formats.limits import MAX_SCAN_POINTS
+from tmactl.formats.measurement import Verdict
+from tmactl.formats.metrics import beam_key
+from tmactl.formats.record import Scan, ScanPattern
+from tmactl.formats.table import Table
+from tmactl.procedures.positioners import Positioner
+from tmactl.procedures.prediction import Predictor
+from tmactl.procedures.readings import Series
+from tmactl.synthesis.model import vector
+from tmactl.theory.geometry import unit_vector
+from tmactl.theory.types import Reals
+
+_SHOWN = (1, -3, 5, -7)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """None leaves the choice to tmactl."""
+
+    start_deg: float | None = None
+    stop_deg: float | None = None
+    step_deg: float | None = None
+    phi_deg: float | None = None
+
+
+class Scanner:
+    """Making one checks the request; `run` measures."""
+
+    def __init__(
+        self,
+        table: Table,
+        predictor: Predictor,
+        probe: Direction,
+        cut: Cut,
+        positioner: Positioner | None,
+    ) -> None:
+        self._table, self._predictor, self._probe, self._positioner = (
+            table,
+            predictor,
+            probe,
+            positioner,
+        )
+        self._model = predictor.model
+        beam_phi_deg = table.source.config.beams.plus1.phi_deg
+        self._phi_deg = beam_phi_deg if cut.phi_deg is None else cut.phi_deg
+        if not abs(self._phi_deg) <= 360:
+            raise InputError(f"phi = {self._phi_deg}: must be from -360 to 360")
+        self._angles_deg = self._choose_angles(cut)
+
+    def run(self, series: Series) -> Scan:
+        series.expected = len(self._angles_deg)
+        measured, expected, floors, peak = [], [], [], 0.0
+        for theta_deg in self._angles_deg.tolist():
+            image, probe, move = table_image(self._table), self._probe, None
+            if self._positioner:
+                probe = _direction(theta_deg, self._phi_deg)
+                move = partial(_move, self._positioner, probe)
+            else:
+                image = self._slid(theta_deg)
+            spectrum = series.take(f"theta {theta_deg:.4f}", image, probe, move)
+            amplitudes, peak = self._predictor.amplitudes(image, probe)
+            expected.append(amplitudes)
+            measured.append([math.sqrt(spectrum.power_mw(k)) for k in HARMONICS])
+            floors.append(spectrum.noise_floor_dbm)
+        if self._positioner:
+            _move(self._positioner, self._probe)
+        return self._result(
+            np.array(measured), np.array(expected), 10 ** (float(np.median(floors)) / 20), peak
+        )
+
+    def _choose_angles(self, cut: Cut) -> Reals:
+        config, hardware = self._model.config, self._predictor.hardware
+        low, high = (-90.0, 90.0) if self._model.faces_z else (0.0, 180.0)
+        start_deg = low if cut.start_deg is None else cut.start_deg
+        stop_deg = high if cut.stop_deg is None else cut.stop_deg
+        lowest = 0 if config.array.is_line_on_z else -180
+        if not lowest <= start_deg < stop_deg <= 180:
+            raise InputError(
+                f"start = {start_deg}, stop = {stop_deg}: must rise, within {lowest} to 180"
+            )
+        sliding_line = not self._positioner and config.array.kind == "linear"
+        if (
+            cut.step_deg is None
+            and sliding_line
+            and 3 * self._model.count <= hardware.phases <= 512
+        ):
+            # Where the ramp is a whole number of phase steps an element, it adds no rounding.
+            spacing_m = config.array.lengths_m(config.signal.wavelength_m)[0]
+            stride = 2 * np.pi / hardware.phases / (self._model.wavenumber_rad_m(1) * spacing_m)
+            reach = math.ceil(2 / stride)
+            cosines = vector(self._probe)[2] + stride * np.arange(reach, -reach - 1, -1)
+            exact_deg: Reals = np.degrees(np.arccos(cosines[np.abs(cosines) <= 1]))
+            exact_deg = exact_deg[(exact_deg >= start_deg) & (exact_deg <= stop_deg)]
+            if 3 <= len(exact_deg) <= MAX_SCAN_POINTS:
+                return exact_deg
+        step_deg = cut.step_deg
+        if step_deg is None:
+            step_deg = min(
+                5.0,
+                (stop_deg - start_deg) / 8,
+                float(f"{self._table.metrics.beams['+1'].fnbw_deg / 12:.1g}"),
+            )
+        if not (step_deg > 0 and 2 <= (stop_deg - start_deg) / step_deg + 1e-9 < MAX_SCAN_POINTS):
+            raise InputError(
+                f"step = {step_deg}: must give 3 to {MAX_SCAN_POINTS} points from {start_deg} to "
+                f"{stop_deg}"
+            )
+        return start_deg + step_deg * np.arange(
+            int((stop_deg - start_deg) / step_deg + 1e-9) + 1, dtype=np.float64
+        )
+
+    def _slid(self, theta_deg: float) -> Image:
+        """The table that sends the probe what the original sends towards θ."""
+        model, hardware = self._model, self._predictor.hardware
+        shift = unit_vector(theta_deg, self._phi_deg) - vector(self._probe)
+        turns = model.wavenumber_rad_m(1) * model.aperture.positions_m @ shift / (2 * np.pi)
+        exact = turns * (hardware.phases if hardware.phases > 1 else -hardware.period_ticks)
+        # A common phase is free, and is spent on the least rounding.
+        common = np.angle(np.exp(2j * np.pi * exact) @ model.taper**2) / (2 * np.pi)
+        ramp = np.rint(exact - common).astype(np.intp)
+        steps = hardware.decode(self._table.elements)
+        steps = (
+            steps._replace(phase=steps.phase + ramp)
+            if hardware.phases > 1
+            else steps._replace(on=steps.on + ramp)
+        )
+        return elements_image(hardware.settings, hardware.period_ticks, hardware.encode(steps))
+
+    def _own_angles_deg(self, harmonic: int) -> Reals:
+        """One ramp slides each harmonic by a different angle; NaN where that leaves real space."""
+        model = self._model
+        if (
+            self._positioner
+            or harmonic == 1
+            or not (model.faces_z or model.config.array.is_line_on_z)
+        ):
+            return self._angles_deg
+        probe = vector(self._probe)
+        ratio = model.wavenumber_rad_m(1) / model.wavenumber_rad_m(harmonic)
+        moved = probe + (unit_vector(self._angles_deg, self._phi_deg) - probe) * ratio
+        along = np.round(moved @ unit_vector(90 * model.faces_z, self._phi_deg), 12)
+        from_broadside_deg: Reals = np.degrees(
+            np.arcsin(np.where(np.abs(along) <= 1, along, np.nan))
+        )
+        return from_broadside_deg if model.faces_z else 90 - from_broadside_deg
+
+    def _result(self, measured: Reals, expected: Reals, floor: float, peak: float) -> Scan:
+        gain = max(float((measured * expected).sum() / ((expected**2).sum() + 1e-30)), floor / peak)
+        tolerance_percent = self._model.config.analyzer.tolerance_percent
+        errors_percent = 100 * np.abs(measured / gain - expected) / peak
+        problems = [
+            f"harmonic {beam_key(k)} is off by up to {errors.max():.1f} % of the +1 peak, at "
+            f"{self._angles_deg[errors.argmax()]:.1f}° (limit {tolerance_percent:g} %)"
+            for k, errors in zip(HARMONICS, errors_percent.T, strict=True)
+            if errors.max() > tolerance_percent
+        ]
+        if measured.max() < 3 * floor:
+            problems = ["no signal: every harmonic is in the noise. Check the RF source and cables"]
+        # A ramp made of delays turns each harmonic differently, so it slides only +1 as it should.
+        shown = _SHOWN if self._positioner or self._predictor.hardware.phases > 1 else (1,)
+        beams, patterns = self._table.source.config.beams.directions, []
+        for harmonic in shown:
+            theta_deg, column = self._own_angles_deg(harmonic), HARMONICS.index(harmonic)
+            if (real := ~np.isnan(theta_deg)).any():
+                levels = measured[real, column], gain * expected[real, column]
+                patterns.append(
+                    _pattern(
+                        harmonic,
+                        harmonic in beams,
+                        theta_deg[real],
+                        *(20 * np.log10(np.maximum(a, floor)) for a in levels),
+                    )
+                )
+        verdict = Verdict(
+            passed=not problems,
+            offset_db=20 * math.log10(gain),
+            offset_fitted=True,
+            tolerance_percent=tolerance_percent,
+            problems=tuple(problems),
+        )
+        return Scan(
+            by_positioner=bool(self._positioner),
+            phi_deg=self._phi_deg,
+            noise_floor_dbm=20 * math.log10(floor),
+            patterns=tuple(patterns),
+            verdict=verdict,
+        )
+
+
+def _direction(theta_deg: float, phi_deg: float) -> Direction:
+    return Direction(
+        theta_deg=min(abs(theta_deg), 180),
+        phi_deg=phi_deg if theta_deg >= 0 else (phi_deg + 180) % 360,
+    )
+
+
+def _move(positioner: Positioner, direction: Direction) -> None:
+    try:
+        positioner.move_to(direction.theta_deg, direction.phi_deg)
+    except TmactlError:
+        raise
+    except Exception as error:
+        raise DeviceError(
+            f"the positioner failed on its way to theta {direction.theta_deg:g}°: {error!r}"
+        ) from error
+
+
+def _pattern(
+    harmonic: int, is_beam: bool, theta_deg: Reals, measured_dbm: Reals, predicted_dbm: Reals
+) -> ScanPattern:
+    measured, predicted = (read_beam(theta_deg, levels) for levels in (measured_dbm, predicted_dbm))
+    return ScanPattern(
+        harmonic=harmonic,
+        is_beam=is_beam,
+        theta_deg=tuple(theta_deg.tolist()),
+        measured_dbm=tuple(measured_dbm.tolist()),
+        predicted_dbm=tuple(predicted_dbm.tolist()),
+        measured_peak_deg=measured[0],
+        predicted_peak_deg=predicted[0],
+        measured_sidelobe_db=measured[1],
+        predicted_sidelobe_db=predicted[1],
+    )
+
+
+def read_beam(theta_deg: Reals, level_db: Reals) -> tuple[float, float | None]:
+    """The peak's angle, and the highest level beyond the first nulls relative to the peak."""
+    top = int(level_db.argmax())
+    outside = []
+    lobe = np.zeros(len(level_db), dtype=np.bool_)
+    for side in (np.arange(top, len(level_db)), np.arange(top, -1, -1)):
+        levels = level_db[side]
+        # Noise ripples the top of a finely sampled lobe, so a null must lie well below it.
+        rising = np.flatnonzero((np.diff(levels) > 0) & (levels[:-1] < levels[0] - 6))
+        end = int(rising[0]) + 1 if len(rising) else len(side)
+        lobe[side[:end]] = True
+        outside += levels[end:].tolist()
+    peak_deg, peak_db = float(theta_deg[top]), float(level_db[top])
+    near = lobe & ((level_db > peak_db - 3) | (np.abs(np.arange(len(lobe)) - top) <= 1))
+    if 0 < top < len(level_db) - 1:
+        parabola = np.polynomial.Polynomial.fit(theta_deg[near], level_db[near], 2)
+        angles_deg, fitted_db = parabola.linspace(2001)
+        peak_deg, peak_db = float(angles_deg[fitted_db.argmax()]), float(fitted_db.max())
+    return peak_deg, max(outside) - peak_db if outside else None

@@ -1,0 +1,104 @@
+"""Assertions for hardware-in-the-loop tests, whose failures show the whole reading."""
+
+from typing import NoReturn
+
+from tmactl.formats.measurement import NOISE_MARGIN_DB, Measurement
+from tmactl.formats.metrics import beam_key
+from tmactl.formats.record import Scan, ScanPattern
+from tmactl.report import text
+
+__all__ = [
+    "assert_passes",
+    "assert_pointing",
+    "assert_sidelobes_below",
+    "assert_tone",
+    "assert_tone_below",
+]
+
+__tracebackhide__ = True
+
+
+def assert_passes(result: Measurement | Scan) -> None:
+    """Fail unless the measurement or the scan agrees with its prediction."""
+    if not result.verdict.passed:
+        _fail("; ".join(result.verdict.problems), result)
+
+
+def assert_tone(
+    measurement: Measurement,
+    harmonic: int,
+    level_dbm: float | None = None,
+    *,
+    within_db: float = 1.0,
+) -> None:
+    """Fail unless a harmonic is heard within `within_db` of `level_dbm`, or of its prediction.
+
+    A fitted offset makes the strongest tone agree with its prediction; give it `level_dbm`.
+    """
+    tone = measurement[harmonic]
+    wanted_dbm = tone.predicted_dbm if level_dbm is None else level_dbm
+    if tone.in_noise or not abs(tone.measured_dbm - wanted_dbm) <= within_db:
+        reading = "in the noise" if tone.in_noise else f"{tone.measured_dbm:.2f} dBm"
+        _fail(
+            f"harmonic {beam_key(harmonic)} is {reading}, not {wanted_dbm:.2f} ± {within_db:g} dBm",
+            measurement,
+        )
+
+
+def assert_tone_below(
+    measurement: Measurement, harmonic: int, limit_db: float, *, relative_to: int = 1
+) -> None:
+    """Fail unless a harmonic is at most `limit_db` (such as −30) relative to another."""
+    reference = measurement[relative_to]
+    if reference.in_noise:
+        _fail(f"the reference harmonic {beam_key(relative_to)} is in the noise", measurement)
+    level_db = measurement[harmonic].measured_dbm - reference.measured_dbm
+    if not level_db <= limit_db:
+        _fail(
+            f"harmonic {beam_key(harmonic)} is {level_db:.2f} dB relative to "
+            f"{beam_key(relative_to)}; "
+            f"the limit is {limit_db:g} dB",
+            measurement,
+        )
+
+
+def assert_pointing(
+    scan: Scan, harmonic: int, theta_deg: float, *, within_deg: float = 1.0
+) -> None:
+    """Fail unless a harmonic's measured peak is within `within_deg` of `theta_deg`."""
+    peak_deg = _beam(scan, harmonic).measured_peak_deg
+    if not abs(peak_deg - theta_deg) <= within_deg:
+        _fail(
+            f"the {beam_key(harmonic)} beam points at {peak_deg:.2f}°, not {theta_deg:g} ± "
+            f"{within_deg:g}°",
+            scan,
+        )
+
+
+def assert_sidelobes_below(scan: Scan, harmonic: int, limit_db: float) -> None:
+    """Fail unless the scan saw sidelobes, and all are at most `limit_db` relative to the peak."""
+    level_db = _beam(scan, harmonic).measured_sidelobe_db
+    if level_db is None:
+        _fail(f"the scan does not reach the {beam_key(harmonic)} beam's sidelobes", scan)
+    if not level_db <= limit_db:
+        _fail(
+            f"the {beam_key(harmonic)} sidelobes are at {level_db:.2f} dB; the limit is "
+            f"{limit_db:g} dB",
+            scan,
+        )
+
+
+def _beam(scan: Scan, harmonic: int) -> ScanPattern:
+    pattern = next((each for each in scan.patterns if each.harmonic == harmonic), None)
+    if pattern is None or max(pattern.measured_dbm) < scan.noise_floor_dbm + NOISE_MARGIN_DB:
+        _fail(f"the scan heard no {beam_key(harmonic)} beam", scan)
+    return pattern
+
+
+def _fail(problem: str, result: Measurement | Scan) -> NoReturn:
+    blocks = (
+        text.scan_blocks(result, False)
+        if isinstance(result, Scan)
+        else text.measurement_blocks(result, False)
+    )
+    raise AssertionError(f"{problem}\n{text.plain(blocks)}")
