@@ -83,12 +83,16 @@ def test_a_bad_bench_file_is_named_with_its_field_value_and_limit(tmp_path, chan
     [
         (b"[array\n", "is not valid TOML"),
         (b"\x81\x8d\xff", "is not text"),
+        (b"[array]\nspacing_m = 0,15\n", "use a decimal point"),
+        (b"[signal]\ncarrier_hz = 2.4 GHz\n", "with a unit in quotes"),
+        (b'[array]\npositions_file = "C:\\lab\\xyz.csv"\n', "between single quotes"),
+        (b"[array]\nkind = 'linear'\nKind = 'planar'\n", "given twice"),
         (b"", "array: is missing"),
         (b"format_version = 2\n[new]", "upgrade tmactl"),
         (b"a = " + b"[" * 5000, "is not valid TOML"),
         (b"#" * (5 << 20), "the limit is 4194304"),
     ],
-    ids=range(6),
+    ids=range(10),
 )
 def test_a_damaged_bench_file(content, words):
     Path("bench.toml").write_bytes(content)

@@ -164,8 +164,8 @@ def test_demo():
 
 
 @pytest.mark.parametrize("command", ["--help", "status", "off"])
-def test_quick_commands_load_neither_scipy_nor_matplotlib(command):
-    tmactl_cli("init")
+def test_quick_commands_load_neither_scipy_nor_matplotlib(tmp_path, command):
+    write_bench(tmp_path, controller={"attenuator_bits": 0})
     result = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "tmactl", command],
         capture_output=True,

@@ -118,6 +118,8 @@ CSV = "x_m,y_m,z_m\n0,-0.15,1.25\n0.001,2,0\n"
     [
         *(save("Meßprotokoll\n" + CSV) for save in ENCODINGS.values()),
         b"x_m;y_m;z_m\n0;-0,15;1,25\n0,001;2;0\n",
+        b"x;y;z\nmm;mm;mm\n0;-150;1.250,0\n1;2.000;0\n",
+        b"x_mm,y_mm,z_mm\n0,-150,1 250\n1,2'000,0\n",
         b"sep=;\nX_M;Y_M;Z_M;\n0;-0.15;1.25;\n;;;\n1E-03;2;0;\n",
         b"x_m\ty_m\tz_m\n0\t-0,15\t1,25\n\n0,001\t2\t0",
         b'"x_m","y_m","z_m"\n"0","-0,15","1,25"\n"0,001","2","0"\n',
@@ -135,6 +137,7 @@ def test_position_files_as_people_save_them(content):
     [
         ("x,y,z\n0,0,1\n", "a column has no unit"),
         ("0,0,1\n0,0,2\n", "has no header line"),
+        ("name,x_m,y_m,z_m\nA,0,0,1\nTotal,0,0,1\n", "line 3: 'Total' marks a summary"),
         ("x_m,y_m\n0,1\n", "one column each for x, y and z"),
         ("x_m,x_mm,y_m,z_m\n0,0,0,0\n", "one column each"),
         ("x_m,y_m,z_m\n0,0,0,15\n", "line 2: has 4 fields under 3 headings"),

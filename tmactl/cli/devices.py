@@ -174,8 +174,11 @@ def mock(
     import json
 
     from tmactl.procedures.rig import start_mock
+    from tmactl.synthesis.layout import feed
 
-    served = start_mock(options.load_bench_or_example(bench), controller_port, analyzer_port)
+    config = options.load_bench_or_example(bench)
+    feed(config)  # an unfit taper is refused now, not at a client's first sweep
+    served = start_mock(config, controller_port, analyzer_port)
     with suppress(KeyboardInterrupt):
         if as_json:
             print(json.dumps({"port": served.port, "resource": served.resource}), flush=True)

@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from tmactl.controller.protocol import VERSION, Capabilities
@@ -30,7 +31,7 @@ class MockBench:
         self,
         config: Config,
         positions_m: Reals,
-        feed: Reals,
+        feed: Callable[[], Reals],
         controller_port: int = 0,
         analyzer_port: int = 0,
     ) -> None:

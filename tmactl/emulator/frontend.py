@@ -4,6 +4,9 @@ It knows no harmonic formula. Each branch is a list of edges taken from the live
 tone is that waveform's Fourier integral.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,14 +22,15 @@ _HIGHEST_HARMONIC = 40
 class FrontEnd:
     """The array that `config` describes, with the faults of its [mock] section.
 
-    `feed` is each element's amplitude ahead of its attenuator.
+    `feed` gives each element's amplitude ahead of its attenuator. It is called at the first
+    sweep, since a taper is slow to load and `status` needs none.
     """
 
-    def __init__(self, config: Config, positions_m: Reals, feed: Reals) -> None:
+    def __init__(self, config: Config, positions_m: Reals, feed: Callable[[], Reals]) -> None:
         self.probe = config.analyzer.probe or config.beams.plus1
         self._config = config
         self._parts = config.require_controller()
-        self._positions_m, self._feed = positions_m, feed
+        self._positions_m, self._feed = positions_m, cache(feed)
         self.configure(config.mock)
 
     def configure(self, settings: MockConfig) -> None:
@@ -39,17 +43,18 @@ class FrontEnd:
         errors.drift()
         harmonics = np.arange(-_HIGHEST_HARMONIC, _HIGHEST_HARMONIC + 1) if image else np.array([0])
         modulation_hz = self._parts.tick_hz / image.period_ticks if image else 0.0
-        outputs = np.zeros((len(harmonics), len(self._feed)), dtype=np.complex128)
+        outputs = np.zeros((len(harmonics), len(self._positions_m)), dtype=np.complex128)
         if image:
             outputs += self._modulate(image, harmonics, modulation_hz)
         if leakage_db is not None:  # past the switches, whatever their state
             outputs[harmonics == 0] += phasor(leakage_db, errors.leakage_deg)
         if image:
             outputs *= self._weights(image)
-        outputs *= self._feed * phasor(errors.gain_db, errors.phase_deg) * ~errors.dead
+        outputs *= phasor(errors.gain_db, errors.phase_deg)
+        outputs *= np.where(errors.dead, 0, self._feed())
         frequencies_hz = self._config.signal.carrier_hz + harmonics * modulation_hz
         field = (outputs * self._propagate(frequencies_hz)).sum(axis=1)
-        element_mw = 10 ** (self.settings.source_dbm / 10) / len(self._feed)
+        element_mw = 10 ** (self.settings.source_dbm / 10) / len(self._positions_m)
         return frequencies_hz + self.settings.carrier_offset_hz, element_mw * np.abs(field) ** 2
 
     def _modulate(
@@ -65,8 +70,8 @@ class FrontEnd:
         hybrid = phasor(errors.q_gain_db, hybrid_deg + errors.q_phase_deg)
         # A linear edge is a sharp one averaged over the rise time.
         slopes = np.sinc(harmonics * modulation_hz * self.settings.rise_time_s)[:, None]
-        branches = _fourier(edges, harmonics) + hybrid * _fourier(edges + quarter, harmonics)
-        return np.asarray(slopes * branches, np.complex128)
+        i, q = _fourier(edges, harmonics), _fourier(edges + quarter, harmonics)
+        return np.asarray(slopes * (i + hybrid * q), np.complex128)
 
     def _weights(self, image: Image) -> Complexes:
         parts = self._parts
@@ -85,14 +90,12 @@ class FrontEnd:
         toward = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
         if signal.narrowband:
             frequencies_hz = np.full_like(frequencies_hz, signal.carrier_hz)
-        ranges_m, strength = -self._positions_m @ toward, np.ones(len(self._feed))
+        ranges_m, strength = -self._positions_m @ toward, np.ones(len(self._positions_m))
         if distance_m is not None:
             ranges_m = np.sqrt(((self._positions_m - distance_m * toward) ** 2).sum(axis=1))
             strength = distance_m / ranges_m
-        paths: Complexes = strength * np.exp(
-            -2j * np.pi * np.outer(frequencies_hz, ranges_m / SPEED_OF_LIGHT_M_S)
-        )
-        return paths
+        cycles = np.outer(frequencies_hz, ranges_m / SPEED_OF_LIGHT_M_S)
+        return phasor(20 * np.log10(strength), -360 * cycles)
 
 
 def _fourier(edges: Reals, harmonics: NDArray[np.intp]) -> Complexes:

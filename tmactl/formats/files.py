@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import json
 import os
+import re
 import secrets
 import tomllib
 from importlib import resources
@@ -15,7 +16,17 @@ from tmactl.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 4 << 20
-MAX_JSON_BYTES = 256 << 20
+MAX_JSON_BYTES = 1 << 30
+
+_TOML_SLIPS = (
+    ("[“”‘’„]", "use straight quotes"),
+    ("[−–]", "use a plain hyphen as the minus sign"),
+    (r"=\s*-?\d+,\d", "use a decimal point, not a comma"),
+    (r'=\s*"[^"]*\\', "write a Windows path with / or between single quotes"),
+    (r"=\s*(True|TRUE|False|FALSE)\b", "write true and false in lower case"),
+    (r"(?i)=\s*[\d.]+\s*[kmgt]?hz", 'put a frequency with a unit in quotes, as in "2.4 GHz"'),
+    (r"=\s*[A-Za-z/]", "put text in quotes"),
+)
 
 
 def data_folder(name: str) -> Path:
@@ -59,11 +70,21 @@ def _decode(raw: bytes) -> str:
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path).replace("\u00a0", " ")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(
+            f"{path}: is not valid TOML: {error}{_toml_hint(text, str(error))}"
+        ) from None
+
+
+def _toml_hint(text: str, message: str) -> str:
+    """The line at fault, and what people usually meant by it."""
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
+    hints = [hint for pattern, hint in _TOML_SLIPS if re.search(pattern, line.partition("#")[0])]
+    return "".join(f"\n  {part}" for part in (repr(line) if line else "", *hints[:1]) if part)
 
 
 def read_json(path: PathLike) -> Any:

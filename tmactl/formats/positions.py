@@ -14,6 +14,9 @@ _HEADER_WITHIN_LINES = 50
 _COLUMN = re.compile(r"#?\s*([xyz])[\s_/(\[-]*(?:in\s+)?(m|cm|mm)?[)\]]?")
 _EXPONENTS = {"m": 0, "cm": -2, "mm": -3}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?", re.ASCII)
+_BOTH_MARKS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,])\d{3})+(?!\1)[.,]\d+")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
+_SUMMARY = re.compile(r"(grand |sub)?(total|sum|summe|gesamt|mean|average)s?\W*")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -39,6 +42,9 @@ def read_positions_m(path: PathLike) -> list[tuple[float, float, float]]:
         cells = _read_cells(lines, header, path)
     except csv.Error as error:
         raise InputError(f"{path}: is not CSV: {error}") from None
+    if not cells:
+        raise InputError(f"{path}: has no rows under its header")
+    cells = _without_thousands(cells)
     _check_decimal_mark(cells, header.delimiter)
     values_m = [float(Decimal(c.text.replace(",", ".")).scaleb(_EXPONENTS[c.unit])) for c in cells]
     return list(zip(values_m[::3], values_m[1::3], values_m[2::3], strict=True))
@@ -65,6 +71,13 @@ def _find_header(lines: list[str], path: PathLike) -> _Header:
             if [match[1] for match, _ in named] != ["x", "y", "z"]:
                 found = ", ".join(cells[i] for _, i in named)
                 raise InputError(f"{where}: needs one column each for x, y and z, and has {found}")
+            below = _split(lines[number], delimiter) if number < len(lines) else []
+            units = [below[i].lower().strip("()[]") if i < len(below) else "" for _, i in named]
+            if all(
+                unit in _EXPONENTS and m[2] in (None, unit)
+                for unit, (m, _) in zip(units, named, strict=True)
+            ):
+                return _Header(number + 1, delimiter, cells, [i for _, i in named], units)
             if not all(match[2] for match, _ in named):
                 raise InputError(
                     f"{where}: a column has no unit; name them x_m, y_m, z_m (or _cm, _mm)"
@@ -91,6 +104,8 @@ def _read_cells(lines: list[str], header: _Header, path: PathLike) -> list[_Cell
             or (row[0].startswith("#") and not any(map(_NUMBER.fullmatch, row[1:])))
         ):
             continue
+        if label := next((cell for cell in row if _SUMMARY.fullmatch(cell.lower())), None):
+            raise InputError(f"{where}: {label!r} marks a summary, not an element; delete the row")
         if any(row[len(header.cells) :]):
             raise InputError(
                 f"{where}: has {len(row)} fields under {len(header.cells)} headings. With decimal "
@@ -105,7 +120,8 @@ def _read_cells(lines: list[str], header: _Header, path: PathLike) -> list[_Cell
                 .removesuffix(unit)
                 .strip()
             )
-            if not _NUMBER.fullmatch(text) or len(text) > 100:
+            text = _SPACED_THOUSANDS.sub("", text)
+            if not (_NUMBER.fullmatch(text) or _BOTH_MARKS.fullmatch(text)) or len(text) > 100:
                 raise InputError(
                     f"{where}: {header.cells[column]} = {typed[:40]!r}: must be a plain number"
                 )
@@ -113,6 +129,21 @@ def _read_cells(lines: list[str], header: _Header, path: PathLike) -> list[_Cell
         if len(cells) > 3 * MAX_ELEMENTS:
             raise InputError(f"{where}: the limit is {MAX_ELEMENTS} elements")
     return cells
+
+
+def _without_thousands(cells: list[_Cell]) -> list[_Cell]:
+    """A value such as 1,225.25 shows which mark parts thousands in the whole file."""
+    mark = next((match[1] for cell in cells if (match := _BOTH_MARKS.fullmatch(cell.text))), None)
+    if mark is None:
+        return cells
+    separator = re.compile(rf"(?<=\d)[{mark}](?=\d{{3}}(?!\d))")
+    plain = [cell._replace(text=separator.sub("", cell.text)) for cell in cells]
+    for cell in plain:
+        if not _NUMBER.fullmatch(cell.text):
+            raise InputError(
+                f"{cell.where} = {cell.text!r}: parts thousands unlike the other values"
+            )
+    return plain
 
 
 def _check_decimal_mark(cells: list[_Cell], delimiter: str) -> None:

@@ -24,7 +24,9 @@ def start_mock(config: Config, controller_port: int = 0, analyzer_port: int = 0)
     from tmactl.emulator.bench import MockBench
     from tmactl.synthesis.layout import feed, positions_m
 
-    return MockBench(config, positions_m(config), feed(config), controller_port, analyzer_port)
+    return MockBench(
+        config, positions_m(config), lambda: feed(config), controller_port, analyzer_port
+    )
 
 
 def describe(status: Status) -> str:

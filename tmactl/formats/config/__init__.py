@@ -52,7 +52,8 @@ class Config(Model):
         return self._origin
 
     @classmethod
-    def parse(cls, data: object, origin: str) -> Self:
+    def parse(cls, data: object, origin: str = "bench settings") -> Self:
+        """Validate a dict of sections; `origin` names it in messages."""
         config = super().parse(data, origin)
         config._origin = origin
         return config

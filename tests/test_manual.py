@@ -1,0 +1,121 @@
+"""The manual's commands and code, the examples, and an installed copy."""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from helpers import tmactl_cli
+from tmactl.formats.config import Config
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/python.md"])
+def test_a_page_runs_from_top_to_bottom(page):
+    names, ran = {}, 0
+    if page == "docs/python.md":
+        tmactl_cli("init")
+    for language, text in blocks(ROOT / page):
+        if language == "sh":
+            for line in text.splitlines():
+                tmactl_cli(*shlex.split(line, comments=True)[1:])
+        elif language == "python":
+            exec(text, names)
+        elif language == "toml" and "port" not in tomllib.loads(text).get("controller", {}):
+            with Path("bench.toml").open("a", encoding="utf-8") as bench:
+                bench.write(text)
+        ran += language in ("sh", "python")
+    assert ran >= 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_key_of_the_bench_file_is_in_the_manual():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    keys = {
+        key for model in Config.model_json_schema()["$defs"].values() for key in model["properties"]
+    }
+    assert len(keys) > 90
+    assert sorted(key for key in keys if not re.search(rf"[`{{, ]{key}[`, ]", manual)) == []
+
+
+def example(name, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(str(ROOT / "examples" / name))
+    return capsys.readouterr().out
+
+
+def test_the_steering_example(monkeypatch, capsys):
+    levels_dbm = [
+        float(x) for x in re.findall(r"reads (\S+)", example("steer.py", monkeypatch, capsys))
+    ]
+    assert levels_dbm[2] == max(levels_dbm) > levels_dbm[0] + 15
+
+
+def test_the_switching_example(monkeypatch, capsys):
+    output = example("switching.py", monkeypatch, capsys)
+    radar_dbm, joint_dbm = map(float, re.findall(r"reads (\S+)", output))
+    assert joint_dbm > radar_dbm + 10
+    assert "ended in slot 1" in output
+
+
+def test_the_papers_example(monkeypatch, capsys):
+    rows = example("paper.py", monkeypatch, capsys).splitlines()[1:]
+    assert [float(x) for row in rows for x in row.split()[-2:]] == approx(
+        [-39.54, 9.94, -39.54, 18.94, -41.44, 3.69, -47.99, 7.74], abs=0.011
+    )
+    assert Path("paper.png").exists()
+
+
+def python(*arguments):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_the_hardware_in_the_loop_example():
+    shutil.copy(ROOT / "examples/test_array.py", ".")
+    assert "4 passed" in python("-m", "pytest", "-q")
+
+
+def test_the_wheel_holds_every_module_and_data_file():
+    folders = {"tmactl": "tmactl"} | {
+        name: f"tmactl/_{name}" for name in ("firmware_tables", "instruments", "mock")
+    }
+    for name in folders:
+        shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, name)
+    wanted = {
+        f"{inside}/{path.relative_to(name).as_posix()}"
+        for name, inside in folders.items()
+        for path in Path(name).rglob("*.*")
+    }
+    python("-c", "from setuptools.build_meta import build_wheel; build_wheel('dist')")
+    with zipfile.ZipFile(next(Path("dist").iterdir())) as wheel:
+        assert wanted - set(wheel.namelist()) == set()
+    assert "tmactl/py.typed" in wanted
