@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -171,3 +172,12 @@ def test_a_fault_keeps_the_readings_and_another_bench_cannot_resume_them():
         pytest.raises(tmactl.InputError, match=r"another \[signal\]"),
     ):
         bench.calibrate("cal.json", resume=True)
+
+
+def test_the_mocks_calibration_is_refused_on_hardware(serve):
+    mock = serve(calibration=NAMED, **SMALL)
+    tmactl_cli("calibrate")
+    mock.controller.capabilities = replace(mock.controller.capabilities, simulated=0)
+    for command in (["steer", "70"], ["run"]):
+        assert "was made on the mock, and this is hardware" in tmactl_cli(*command, status=2).stderr
+    assert mock.controller.live is None

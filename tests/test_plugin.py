@@ -78,7 +78,11 @@ def test_assertions_that_hold_and_their_readable_failures(readings):
         (testing.assert_tone, (tones, 2), "in the noise"),
         (testing.assert_tone_below, (tones, -3, -70), "the limit is -70 dB"),
         (testing.assert_tone_below, (silence, -3, 50), "reference harmonic"),
-        (testing.assert_pointing, (scan, 1, 85), r"points at (79|80).\d+°, not 85 ± 1°"),
+        (
+            testing.assert_pointing,
+            (scan, 1, 85),
+            r"points at (79|80).\d+° \(.* from broadside\), not 85 ± 1°",
+        ),
         (testing.assert_pointing, (silent_scan, 1, 80), "heard no"),
         (testing.assert_sidelobes_below, (scan, 1, -40), "the limit is -40 dB"),
     ]:

@@ -12,7 +12,7 @@ from tmactl.controller.images import table_image
 from tmactl.controller.protocol import Status
 from tmactl.emulator.bench import MockBench
 from tmactl.errors import DeviceError, InputError, LimitWarning
-from tmactl.formats.calibration import Calibration, named_calibration
+from tmactl.formats.calibration import Calibration
 from tmactl.formats.config import Config, example_config, load_config
 from tmactl.formats.config.beams import DirectionLike
 from tmactl.formats.config.codebook import SequenceConfig
@@ -252,7 +252,7 @@ class Bench:
 
     def _calibration(self, period_ticks: int) -> Calibration | None:
         if self._fresh_calibration is None:
-            return named_calibration(self.config, period_ticks)
+            return self._rig.calibration(period_ticks)
         self._fresh_calibration.check_valid_for(self.config, period_ticks)
         return self._fresh_calibration
 

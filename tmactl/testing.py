@@ -5,6 +5,7 @@ from typing import NoReturn
 from tmactl.formats.measurement import NOISE_MARGIN_DB, Measurement
 from tmactl.formats.metrics import beam_key
 from tmactl.formats.record import Scan, ScanPattern
+from tmactl.formats.units import format_direction
 from tmactl.report import text
 
 __all__ = [
@@ -68,9 +69,9 @@ def assert_pointing(
     """Fail unless a harmonic's measured peak is within `within_deg` of `theta_deg`."""
     peak_deg = _beam(scan, harmonic).measured_peak_deg
     if not abs(peak_deg - theta_deg) <= within_deg:
+        found = format_direction(scan.is_line_on_z, peak_deg)
         _fail(
-            f"the {beam_key(harmonic)} beam points at {peak_deg:.2f}°, not {theta_deg:g} ± "
-            f"{within_deg:g}°",
+            f"the {beam_key(harmonic)} beam points at {found}, not {theta_deg:g} ± {within_deg:g}°",
             scan,
         )
 
@@ -97,8 +98,6 @@ def _beam(scan: Scan, harmonic: int) -> ScanPattern:
 
 def _fail(problem: str, result: Measurement | Scan) -> NoReturn:
     blocks = (
-        text.scan_blocks(result, False)
-        if isinstance(result, Scan)
-        else text.measurement_blocks(result, False)
+        text.scan_blocks(result) if isinstance(result, Scan) else text.measurement_blocks(result)
     )
     raise AssertionError(f"{problem}\n{text.plain(blocks)}")

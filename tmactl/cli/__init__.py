@@ -1,6 +1,7 @@
 """The `tmactl` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
 import io
+import signal
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -76,4 +77,6 @@ def main() -> None:
         # A Windows pipe may lack some of the characters that tmactl prints.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # Being told to end then leaves the array in the same stated way as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     app(prog_name="tmactl")

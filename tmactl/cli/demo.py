@@ -63,8 +63,8 @@ def _ideal(mode: str) -> _Part:
     title = f"{mode.capitalize()} mode"
     return _Part(
         patterns._replace(title=f"{title}: predicted from the codes"),
-        spectrum._replace(title=f"{title}: ideal mock, probe at {measurement.probe.theta_deg:g}°"),
-        [f"== {title} ==", *text.table_blocks(table), *text.measurement_blocks(measurement, True)],
+        spectrum._replace(title=f"{title}: ideal mock, probe in the +1 beam"),
+        [f"== {title} ==", *text.table_blocks(table), *text.measurement_blocks(measurement)],
         {"table": table.model_dump(mode="json"), **measurement.model_dump(mode="json")},
         measurement.verdict.passed,
     )
@@ -85,9 +85,7 @@ def _typical() -> _Part:
         calibration = bench.calibrate(progress=progress)
         after = scan(bench.dual(80, 120))
     above, below = (
-        figures.Panel(
-            f"Typical mock {when} calibration", partial(plots.scan_cut, scan=each, line_on_z=True)
-        )
+        figures.Panel(f"Typical mock {when} calibration", partial(plots.scan_cut, scan=each))
         for when, each in (("before", before), ("after", after))
     )
     rows = [

@@ -66,7 +66,7 @@ def measure(
     if as_json:
         print_json(measurement.model_dump(mode="json"))
     else:
-        print_blocks(text.measurement_blocks(measurement, config.array.is_line_on_z))
+        print_blocks(text.measurement_blocks(measurement))
     note_what_ends_with_the_command(config)
     finish(measurement.verdict.passed)
 
@@ -116,7 +116,7 @@ def run(
             [
                 *text.table_blocks(table),
                 "",
-                *text.measurement_blocks(measurement, config.array.is_line_on_z),
+                *text.measurement_blocks(measurement),
             ]
         )
     finish(measurement.verdict.passed and not table.metrics.misses)

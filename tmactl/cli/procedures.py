@@ -124,9 +124,7 @@ def scan(
     if as_json:
         print_json(result.model_dump(mode="json") | {"record": str(output), "figure": str(figure)})
     else:
-        print_blocks(
-            [*text.table_blocks(table), "", *text.scan_blocks(result, config.array.is_line_on_z)]
-        )
+        print_blocks([*text.table_blocks(table), "", *text.scan_blocks(result)])
         print(f"The array is off. Wrote {output} and {figure}.")
     finish(result.verdict.passed and not table.metrics.misses)
 

@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -93,7 +94,7 @@ class Shell(cmd.Cmd):
         from tmactl.report import text
 
         measurement = self._bench.measure(record=line.strip("\"'") or None)
-        blocks = text.measurement_blocks(measurement, self._bench.config.array.is_line_on_z)
+        blocks = text.measurement_blocks(measurement)
         self._show(blocks, measurement.verdict.passed)
 
     def do_load(self, line: str) -> None:
@@ -143,7 +144,7 @@ def _words(line: str) -> list[str]:
 @contextmanager
 def _history() -> Iterator[None]:
     """Keep the history between runs. A Windows console has its own, which lasts for one."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or find_spec("readline") is None:
         yield
         return
     import readline

@@ -38,7 +38,7 @@ class State(IntFlag):
     WATCHDOG_TRIPPED = 0x04
 
 
-HELLO_REPLY = struct.Struct("<4sBHHBBQIHII")
+HELLO_REPLY = struct.Struct("<4sBHHBBQIHIIB")
 STATUS_REPLY = struct.Struct("<BHIIHHH")
 WRITE_REQUEST = struct.Struct("<HH")  # slot, offset; the data follow
 READ_REQUEST = struct.Struct("<HHB")  # slot, offset, length
@@ -75,6 +75,7 @@ class Capabilities:
     steps: int
     prepare_ns: int
     wiring_crc32: int
+    simulated: int = 0
 
     @property
     def image_bytes(self) -> int:

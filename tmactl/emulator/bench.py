@@ -50,6 +50,7 @@ class MockBench:
                 steps=built.steps,
                 prepare_ns=_PREPARE_NS,
                 wiring_crc32=config.wiring().crc32,
+                simulated=1,
             )
         )
         self._config, settings = config, self.frontend.settings

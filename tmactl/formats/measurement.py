@@ -48,6 +48,7 @@ class Measurement(Model):
     """Iterating gives the tones; `measurement[-3]` is the tone of harmonic −3."""
 
     probe: Direction
+    is_line_on_z: Flag
     modulation_hz: Annotated[Real, Field(gt=0)]
     carrier_offset_hz: Real
     noise_floor_dbm: Real

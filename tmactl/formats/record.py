@@ -22,6 +22,10 @@ class Instruments(Model):
     analyzer: str
     profile: str
 
+    @property
+    def simulated(self) -> bool:
+        return bool(self.controller.get("simulated"))
+
 
 class Reading(Model):
     """One sweep of one table.
@@ -65,6 +69,7 @@ class Scan(Model):
     """A cut in the plane `phi_deg`. A negative θ lies at φ + 180°."""
 
     by_positioner: Flag
+    is_line_on_z: Flag
     phi_deg: Real
     noise_floor_dbm: Real
     patterns: Annotated[tuple[ScanPattern, ...], Field(min_length=1)]

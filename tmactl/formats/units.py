@@ -1,4 +1,4 @@
-"""Frequencies as people type and read them."""
+"""Frequencies and directions as people type and read them."""
 
 import re
 from decimal import Decimal
@@ -27,6 +27,15 @@ def format_hz(frequency_hz: float) -> str:
         if abs(frequency_hz) >= scale:
             return f"{frequency_hz / scale:.10g} {unit}"
     return f"{frequency_hz:.10g} Hz"
+
+
+def format_direction(line_on_z: bool, theta_deg: float, phi_deg: float | None = None) -> str:
+    """A line array's angle comes with the angle from broadside, which is positive towards +z."""
+    if line_on_z:
+        return f"{theta_deg:.2f}° ({90 - theta_deg:+z.2f}° from broadside)"
+    return (
+        f"{theta_deg:z.2f}°" if phi_deg is None else f"theta {theta_deg:.2f}°, phi {phi_deg:z.2f}°"
+    )
 
 
 Hertz = Annotated[Real, BeforeValidator(parse_frequency_hz)]

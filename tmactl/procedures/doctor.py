@@ -9,7 +9,6 @@ import numpy as np
 
 from tmactl.analyzer.tones import HARMONICS, Spectrum
 from tmactl.errors import DeviceError, InputError, TmactlError
-from tmactl.formats.calibration import named_calibration
 from tmactl.formats.config import Config
 from tmactl.formats.units import format_hz
 from tmactl.procedures.calibrate import find_dead, read_alone
@@ -69,7 +68,7 @@ def diagnose(config: Config, progress: Progress | None = None) -> Diagnosis:
                     )
                 )
                 state = "The array is off."
-                findings.append(_calibration(config))
+                findings.append(_calibration(rig))
                 for finding in _radio_checks(taken):
                     findings.append(finding)
     except TmactlError as error:
@@ -81,9 +80,9 @@ def diagnose(config: Config, progress: Progress | None = None) -> Diagnosis:
     return Diagnosis(findings, state, None)
 
 
-def _calibration(config: Config) -> Finding:
+def _calibration(rig: Rig) -> Finding:
     try:
-        calibration = named_calibration(config, config.period_ticks())
+        calibration = rig.calibration(rig.config.period_ticks())
     except InputError as error:
         return Finding("calibration", str(error).splitlines()[0], "run `tmactl calibrate`")
     return Finding("calibration", f"made {calibration.time}" if calibration else "none is named")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from tmactl.controller.driver import Controller, RefusalError
 from tmactl.controller.protocol import Image, Status, Step
 from tmactl.errors import DeviceError, InputError
+from tmactl.formats.calibration import Calibration, named_calibration
 from tmactl.formats.config import Config
 from tmactl.formats.config.beams import Direction
 
@@ -126,6 +127,18 @@ class Rig:
             )
         return found
 
+    def calibration(self, period_ticks: int) -> Calibration | None:
+        """The bench file's calibration. The mock's errors are no array's, nor the reverse."""
+        calibration = named_calibration(self.config, period_ticks)
+        simulated = bool(self.controller.capabilities.simulated)
+        if calibration and calibration.instruments.simulated != simulated:
+            made, now = ("hardware", "the mock") if simulated else ("the mock", "hardware")
+            raise InputError(
+                f"{self.config.origin}: calibration.file: was made on {made}, and this is {now}; "
+                "name another file, and run `tmactl calibrate`"
+            )
+        return calibration
+
     def check_firmware(self) -> None:
         if found := self.firmware_mismatches():
             raise InputError("\n".join(f"{self.config.origin}: {line}" for line in found))
@@ -206,6 +219,11 @@ class Rig:
 
         searches = search_images(self.config, status.period_ticks) if status.live else []
         if searches and self._carrier_offset_hz is None and (live := self.live_image(status)):
+            if status.sequencing:
+                raise InputError(
+                    f"{self.config.origin}: analyzer.carrier_tolerance_hz: finding the carrier "
+                    "would stop the running sequence; measure once before starting it"
+                )
             changed = self.changed
             self._carrier_offset_hz = find_offset_hz(
                 searches, lambda image, offset_hz: self._sweep(self.put_live(image), offset_hz)

@@ -20,6 +20,7 @@ from tmactl.formats.measurement import Verdict
 from tmactl.formats.metrics import beam_key
 from tmactl.formats.record import Scan, ScanPattern
 from tmactl.formats.table import Table
+from tmactl.formats.units import format_direction
 from tmactl.procedures.positioners import Positioner
 from tmactl.procedures.prediction import Predictor
 from tmactl.procedures.readings import Series
@@ -164,10 +165,12 @@ class Scanner:
     def _result(self, measured: Reals, expected: Reals, floor: float, peak: float) -> Scan:
         gain = max(float((measured * expected).sum() / ((expected**2).sum() + 1e-30)), floor / peak)
         tolerance_percent = self._model.config.analyzer.tolerance_percent
+        line = self._model.config.array.is_line_on_z
         errors_percent = 100 * np.abs(measured / gain - expected) / peak
         problems = [
             f"harmonic {beam_key(k)} is off by up to {errors.max():.1f} % of the +1 peak, at "
-            f"{self._angles_deg[errors.argmax()]:.1f}° (limit {tolerance_percent:g} %)"
+            f"{format_direction(line, self._angles_deg[errors.argmax()])}; "
+            f"the limit is {tolerance_percent:g} %"
             for k, errors in zip(HARMONICS, errors_percent.T, strict=True)
             if errors.max() > tolerance_percent
         ]
@@ -197,6 +200,7 @@ class Scanner:
         )
         return Scan(
             by_positioner=bool(self._positioner),
+            is_line_on_z=line,
             phi_deg=self._phi_deg,
             noise_floor_dbm=20 * math.log10(floor),
             patterns=tuple(patterns),

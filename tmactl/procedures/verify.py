@@ -56,6 +56,7 @@ def measure(
     )
     measurement = Measurement(
         probe=probe,
+        is_line_on_z=config.array.is_line_on_z,
         modulation_hz=modulation_hz,
         carrier_offset_hz=spectrum.offset_hz,
         noise_floor_dbm=spectrum.noise_floor_dbm,

@@ -83,12 +83,7 @@ def record_panels(record: Record) -> list[Panel]:
             )
         ]
     if record.scan:
-        line_on_z = record.config.array.is_line_on_z
-        return [
-            Panel(
-                "Measured patterns", partial(plots.scan_cut, scan=record.scan, line_on_z=line_on_z)
-            )
-        ]
+        return [Panel("Measured patterns", partial(plots.scan_cut, scan=record.scan))]
     return _error_panels(record.element_errors) if record.element_errors else []
 
 

@@ -86,9 +86,9 @@ def _contents(result: Result) -> tuple[Blocks, dict[str, Grid]]:
         case Record():
             blocks: Blocks = [_provenance(result.time, result.instruments)]
             if result.measurement:
-                blocks += text.measurement_blocks(result.measurement, config.array.is_line_on_z)
+                blocks += text.measurement_blocks(result.measurement)
             if result.scan:
-                blocks += text.scan_blocks(result.scan, config.array.is_line_on_z)
+                blocks += text.scan_blocks(result.scan)
             if result.table:
                 return blocks + text.table_blocks(result.table), {
                     "Codes": text.codes_grid(result.table)
@@ -97,7 +97,7 @@ def _contents(result: Result) -> tuple[Blocks, dict[str, Grid]]:
 
 
 def _provenance(time: str, instruments: Instruments) -> str:
-    simulated = " This is the mock: nothing was radiated." if "MOCK" in instruments.analyzer else ""
+    simulated = " This is the mock: nothing was radiated." if instruments.simulated else ""
     return f"Measured {time} with {instruments.analyzer}.{simulated}"
 
 

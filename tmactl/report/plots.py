@@ -158,7 +158,7 @@ def spectrum(axes: Axes, measurement: Measurement, traces: Sequence[Trace]) -> N
     _legend(axes)
 
 
-def scan_cut(axes: Axes, scan: Scan, line_on_z: bool) -> None:
+def scan_cut(axes: Axes, scan: Scan) -> None:
     """Measured points over predicted lines, with each beam's direction and sidelobe level."""
     top_dbm = max(max(pattern.measured_dbm + pattern.predicted_dbm) for pattern in scan.patterns)
     for pattern in scan.patterns:
@@ -180,7 +180,7 @@ def scan_cut(axes: Axes, scan: Scan, line_on_z: bool) -> None:
             label=label,
         )
     axes.set(ylim=(top_dbm + FLOOR_DB, top_dbm + 10), ylabel="dBm: measured dots, predicted lines")
-    _theta_axis(axes, line_on_z, scan.phi_deg)
+    _theta_axis(axes, scan.is_line_on_z, scan.phi_deg)
     _legend(axes)
 
 

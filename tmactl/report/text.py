@@ -11,7 +11,7 @@ from tmactl.formats.measurement import Measurement, Verdict
 from tmactl.formats.metrics import Metrics, beam_key
 from tmactl.formats.record import Scan
 from tmactl.formats.table import Table, TableElement
-from tmactl.formats.units import format_hz
+from tmactl.formats.units import format_direction, format_hz
 
 
 class Grid(NamedTuple):
@@ -38,15 +38,6 @@ def plain(blocks: Blocks) -> str:
     return "\n".join(lines)
 
 
-def direction(line_on_z: bool, theta_deg: float, phi_deg: float | None) -> str:
-    """A line array's angle comes with the angle from broadside, which is positive towards +z."""
-    if line_on_z:
-        return f"{theta_deg:.2f}° ({90 - theta_deg:+z.2f}° from broadside)"
-    return (
-        f"{theta_deg:z.2f}°" if phi_deg is None else f"theta {theta_deg:.2f}°, phi {phi_deg:z.2f}°"
-    )
-
-
 def _optional(value: float | None, unit: str) -> str:
     return "none" if value is None else f"{value:z.2f}{unit}"
 
@@ -55,7 +46,7 @@ def metrics_blocks(config: Config, metrics: Metrics) -> Blocks:
     rows = [
         [
             key,
-            direction(config.array.is_line_on_z, beam.theta_deg, beam.phi_deg),
+            format_direction(config.array.is_line_on_z, beam.theta_deg, beam.phi_deg),
             _optional(beam.peak_db, " dB"),
             _optional(beam.sidelobe_db, " dB"),
             _optional(beam.fnbw_deg, "°"),
@@ -111,7 +102,7 @@ def codebook_blocks(tables: Mapping[str, Table]) -> Blocks:
     rows = []
     for slot, (name, table) in enumerate(tables.items()):
         line, beams = table.source.config.array.is_line_on_z, table.metrics.beams
-        aims = [direction(line, b.theta_deg, b.phi_deg) for b in beams.values()]
+        aims = [format_direction(line, b.theta_deg, b.phi_deg) for b in beams.values()]
         rows.append(
             [str(slot), name, *[*aims, "none"][:2], _optional(beams["+1"].sidelobe_db, " dB")]
         )
@@ -125,7 +116,8 @@ def codebook_blocks(tables: Mapping[str, Table]) -> Blocks:
     ]
 
 
-def measurement_blocks(measurement: Measurement, line_on_z: bool) -> Blocks:
+def measurement_blocks(measurement: Measurement) -> Blocks:
+    line_on_z = measurement.is_line_on_z
     floor_dbm, probe = measurement.noise_floor_dbm, measurement.probe
     shown = [t for t in measurement if not t.in_noise or t.predicted_dbm > floor_dbm + 0.01]
     rows = [
@@ -140,7 +132,7 @@ def measurement_blocks(measurement: Measurement, line_on_z: bool) -> Blocks:
         ]
         for tone in shown
     ]
-    blocks: Blocks = [f"Measured at {direction(line_on_z, probe.theta_deg, probe.phi_deg)}:"]
+    blocks: Blocks = [f"Measured at {format_direction(line_on_z, probe.theta_deg, probe.phi_deg)}:"]
     if rows:
         blocks.append(
             Grid(["harmonic", "frequency", "measured", "predicted", "error / +1 peak"], rows)
@@ -150,12 +142,13 @@ def measurement_blocks(measurement: Measurement, line_on_z: bool) -> Blocks:
     return blocks + _verdict_blocks(measurement.verdict)
 
 
-def scan_blocks(scan: Scan, line_on_z: bool) -> Blocks:
+def scan_blocks(scan: Scan) -> Blocks:
+    line_on_z = scan.is_line_on_z
     rows = [
         [
             beam_key(pattern.harmonic),
-            direction(line_on_z, pattern.measured_peak_deg, None),
-            direction(line_on_z, pattern.predicted_peak_deg, None),
+            format_direction(line_on_z, pattern.measured_peak_deg),
+            format_direction(line_on_z, pattern.predicted_peak_deg),
             _optional(pattern.measured_sidelobe_db, " dB"),
             _optional(pattern.predicted_sidelobe_db, " dB"),
         ]
