@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -45,6 +46,9 @@ def test_steer(serve):
     assert "Beam link:" in tmactl_cli("steer", "link").stdout
     assert tmactl_json("status")["slot"] == 1
     assert "did you mean Search?" in tmactl_cli("steer", "search", status=2).stderr
+    assert "is a scan" in tmactl_cli("steer", "sweep", status=2).stderr
+    assert "a line has no phi" in tmactl_cli("steer", "70,110", status=2).stderr
+    assert "greater than or equal to 0" in tmactl_cli("steer", "-10", status=2).stderr
     assert "it got 3" in tmactl_cli("steer", "1", "2", "3", status=2).stderr
 
 
@@ -148,7 +152,54 @@ def test_the_shell_keeps_one_connection(tmp_path):
     assert output.endswith("The array is off.\n")
     assert Path("r.json").exists()
     result = tmactl_cli("shell", stdin="stear 70\nstatus\n", status=2)
-    assert (result.stdout, result.stderr) == (
-        "",
-        "error: unknown command 'stear'; did you mean steer?\n",
-    )
+    assert not result.stdout
+    assert "unknown command 'stear'; did you mean steer?\nThe array is off." in result.stderr
+    assert "Use measure [FILE]" in tmactl_cli("shell", stdin="measure --record m", status=2).stderr
+
+
+def test_waiting_for_a_sequence_that_died_is_an_error():
+    with tmactl.Bench.mock(config(codebook=CODEBOOK, sequences=SEQUENCES)) as bench:
+        bench.sequence("cycle")
+        bench.inject("link-reset")
+        with pytest.raises(tmactl.DeviceError, match="The array is off"):
+            bench.wait(10)
+
+
+def test_a_scan_takes_the_beam_that_a_sequence_left_live():
+    with tmactl.Bench.mock(config(codebook=CODEBOOK)) as bench:
+        bench.single(60)
+        bench.sequence([Step("sweep@100", dwell_periods=np.int64(100))])
+        assert bench.scan().patterns[0].measured_peak_deg == approx(100, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        lambda bench, table: bench.upload("table.json"),
+        lambda bench, table: bench.run(tmactl.optimize(bench.config)),
+        lambda bench, table: bench.upload(table, slot="3"),
+        lambda bench, table: bench.dual(80, None),
+        lambda bench, table: bench.wait(None),
+        lambda bench, table: bench.sequence(Step("link", trigger=True)),
+        lambda bench, table: bench.measure(record=True),
+        lambda bench, table: bench.calibrate(progress=True),
+        lambda bench, table: bench.scan(start_deg="60"),
+        lambda bench, table: bench.scan(positioner="manual"),
+        lambda bench, table: tmactl.optimize("bench.toml"),
+        lambda bench, table: tmactl.quantize(bench.config),
+    ],
+)
+def test_a_slip_in_an_argument_changes_nothing(table, slip):
+    with tmactl.Bench.mock() as bench:
+        before = bench.upload(table, slot=np.int64(3))
+        with pytest.raises(InputError):
+            slip(bench, table)
+        assert bench.status() == before
+
+
+def test_numpy_values_are_numbers_and_a_closed_bench_says_so():
+    bench = config().replace(array={"elements": np.int64(8), "taper": np.hanning(10)[1:-1]})
+    with tmactl.Bench.mock(bench, dead_elements=np.array([3])) as opened:
+        assert len(opened.single(np.array([70.0, 0.0])).elements) == 8
+    with pytest.raises(InputError, match="is closed"):
+        opened.off()

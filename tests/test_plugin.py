@@ -16,6 +16,7 @@ def test_beam(tma_bench):
     assert not tma_bench.status().live
     tma_bench.single(80)
     assert tma_bench.measure().verdict.passed
+    tma_bench.close()
 
 @pytest.mark.tma_mock(hybrid_reversed=True)
 def test_fault(tma_bench):
@@ -77,7 +78,7 @@ def test_assertions_that_hold_and_their_readable_failures(readings):
         (testing.assert_tone, (tones, 1, float("nan")), "not nan"),
         (testing.assert_tone, (tones, 2), "in the noise"),
         (testing.assert_tone_below, (tones, -3, -70), "the limit is -70 dB"),
-        (testing.assert_tone_below, (silence, -3, 50), "reference harmonic"),
+        (testing.assert_tone_below, (silence, -3, -1), "reference harmonic"),
         (
             testing.assert_pointing,
             (scan, 1, 85),

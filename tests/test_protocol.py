@@ -66,7 +66,7 @@ def test_every_request_of_the_driver_and_every_reply_of_the_device(monkeypatch):
             wire("01 0100"),
             wire(
                 "81 0100 00 544d4143 01 0200 4000 06 06 00e1f50500000000 fc3f0000 0001 b8880000 "
-                "00000000"
+                "00000000 00"
             ),
         ),
         (

@@ -175,3 +175,15 @@ def test_the_ready_tables_are_current(name, loss):
     assert waves.loss_percent(tuple(bench.beams.directions), BETA) == approx(loss, abs=0.11)
     with tmactl.Bench.mock(bench) as mock:
         assert mock.run(stored).verdict.passed
+
+
+def test_a_long_dead_time_does_not_cost_the_minus3_beam():
+    metrics = compiled(config(controller={"dead_time_s": 170e-9})).metrics
+    assert metrics.beams["-3"].peak_db > -19
+    assert metrics.warnings[0].startswith("dead_time_s keeps pulses within 0.330")
+
+
+def test_a_beam_that_coarse_ticks_break_is_not_called_a_grating_lobe():
+    warnings = " ".join(compiled(config(signal={"modulation_hz": 25e6})).metrics.warnings)
+    assert "the -3 beam has broken up" in warnings
+    assert "grating" not in warnings

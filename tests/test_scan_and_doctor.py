@@ -8,6 +8,7 @@ from pytest import approx
 import reference
 import tmactl
 from helpers import PLANE, config, tmactl_cli, tmactl_json, toward, write_bench
+from tmactl.testing import assert_pointing
 
 
 @pytest.mark.parametrize("turntable", [False, True])
@@ -160,3 +161,30 @@ def test_the_doctor_names_the_port_the_firmware_and_the_analyzer(serve, tmp_path
         resource = f"TCPIP::127.0.0.1::{unused.getsockname()[1]}::SOCKET"
         write_bench(tmp_path, controller={"port": mock.port}, analyzer={"resource": resource})
         assert list(faults(status=3)) == ["analyzer"]
+
+
+@pytest.mark.parametrize("elements", [2, 3])
+def test_a_wide_beams_peak_is_not_biased(elements):
+    with tmactl.Bench.mock(
+        config(array={"elements": elements, "taper": "uniform"}, beams={"sidelobe_db": None})
+    ) as bench:
+        table, scan = bench.dual(80, 120), bench.scan()
+    waves = reference.table_waves(table, reference.line_positions(elements))
+    true_deg = reference.line_beam(waves, -3, reference.wavenumber(0.997e9), 120).theta_deg
+    assert scan.patterns[1].measured_peak_deg == approx(true_deg, abs=0.3)
+
+
+def test_a_scan_says_what_it_cannot_show():
+    with tmactl.Bench.mock(config(controller={"phase_bits": 3})) as bench:
+        bench.single(80)
+        assert "phase ramp" in bench.scan().verdict.warnings[0]
+        beside = bench.scan(start_deg=60, stop_deg=75)
+    assert beside.verdict.warnings == ("this cut does not cross the +1 beam",)
+    with pytest.raises(AssertionError, match="does not cross"):
+        assert_pointing(beside, 1, 75)
+
+
+def test_a_scan_does_not_replace_a_calibration(tmp_path):
+    write_bench(tmp_path, array={"elements": 3})
+    tmactl_cli("calibrate", "-o", "cal.json")
+    assert "holds a tmactl-calibration" in tmactl_cli("scan", "-o", "cal.json", status=2).stderr

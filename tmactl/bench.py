@@ -1,11 +1,12 @@
 """The bench as scripts use it."""
 
+import numbers
 import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import asdict
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Final, Self
 
 from tmactl.compiling import quantize
 from tmactl.controller.images import table_image
@@ -19,7 +20,7 @@ from tmactl.formats.config.codebook import SequenceConfig
 from tmactl.formats.files import PathLike, check_writable
 from tmactl.formats.journal import Journal
 from tmactl.formats.measurement import Measurement
-from tmactl.formats.model import suggest
+from tmactl.formats.model import require, suggest, without_numpy
 from tmactl.formats.record import Procedure, Scan
 from tmactl.formats.table import Table
 from tmactl.procedures import verify
@@ -44,10 +45,11 @@ class Bench:
     """
 
     def __init__(self, config: Config) -> None:
-        self._rig = Rig(config)
+        self.config: Final = config
+        self._open_rig: Rig | None = Rig(config)
         self._fresh_calibration: Calibration | None = None
         self._table: Table | None = None
-        self._codebook = Codebook(self._rig, self._compile)
+        self._codebook: Codebook | None = None
 
     @classmethod
     def open(cls, bench: PathLike | Config = "bench.toml") -> Self:
@@ -62,10 +64,6 @@ class Bench:
         analyzer = {"resource": MOCK, "probe": probe.model_dump(), "profile": None}
         return cls(config.replace(controller={"port": MOCK}, analyzer=analyzer, mock=settings))
 
-    @property
-    def config(self) -> Config:
-        return self._rig.config
-
     def single(self, plus1: DirectionLike) -> Table:
         """Steer one beam to θ or (θ, φ) in degrees, and return the table that went live."""
         self.upload(table := self._compile(self.config.steered(plus1)))
@@ -79,16 +77,17 @@ class Bench:
     def upload(self, table: Table, *, slot: int | None = None) -> Status:
         """Store a table in a slot (by default the last), verify it and make it live."""
         self._check_fits(table)
+        require("slot", slot := without_numpy(slot), int | None, "a whole number")
         self._table = table
         return self._rig.put_live(table_image(table), slot)
 
     def load(self, *, progress: Progress | None = None) -> dict[str, Table]:
         """Compile the bench file's codebook and put it in the slots. The live table stays."""
-        return self._codebook.load(progress)
+        return self._beams.load(progress)
 
     def select(self, name: str) -> Table:
         """Make a beam of the codebook live. Once it is loaded, that takes one exchange."""
-        self._table = self._codebook.select(name)
+        self._table = self._beams.select(name)
         return self._table
 
     def sequence(self, steps: str | Iterable[Step], *, repeats: int | None = None) -> Status:
@@ -97,6 +96,7 @@ class Bench:
         It runs `repeats` times (0: for ever; by default once, or as the file says) and then
         stays on its last step.
         """
+        require("steps", steps, Iterable, "a list of Steps, or a sequence's name")
         keys: dict[str, object]
         if not isinstance(steps, str):
             keys = {"steps": [asdict(step) if isinstance(step, Step) else step for step in steps]}
@@ -107,10 +107,11 @@ class Bench:
             raise InputError(f"{self.config.origin}: sequences: has no {steps!r}; {advice}")
         if repeats is not None:
             keys["repeats"] = repeats
-        return self._codebook.start(SequenceConfig.parse(keys, "sequence"))
+        return self._beams.start(SequenceConfig.parse(without_numpy(keys), "sequence"))
 
     def wait(self, timeout_s: float) -> Status:
         """Return once no sequence is running, which is when its last step goes live."""
+        require("timeout_s", timeout_s, numbers.Real, "a number")
         deadline = time.monotonic() + timeout_s
         while (status := self.status()).sequencing:
             if not time.monotonic() <= deadline:
@@ -118,12 +119,16 @@ class Bench:
                     f"the sequence did not end within {timeout_s:g} s", describe(status)
                 )
             time.sleep(_POLL_S)
+        if not status.live:
+            raise DeviceError(
+                "the sequence was switched off, or the controller was reset", describe(status)
+            )
         return status
 
     def measure(self, *, record: PathLike | None = None) -> Measurement:
         """Read the harmonics at the probe, and judge them against the live table."""
         _check_output(record)
-        measurement, full = verify.measure(self._rig, self._table, self._calibration)
+        measurement, full = verify.measure(self._rig, self._known_tables, self._calibration)
         if record is not None:
             full.save(record)
         return measurement
@@ -131,6 +136,7 @@ class Bench:
     def run(self, table: Table, *, record: PathLike | None = None) -> Measurement:
         """Upload and measure. The analyzer is checked first, so its absence changes nothing."""
         _check_output(record)
+        self._check_fits(table)
         self._calibration(table.period_ticks)
         self._rig.check_ready(table.period_ticks)
         self.upload(table)
@@ -161,7 +167,7 @@ class Bench:
             ).save(record)
         if calibration.check.passed:
             self._fresh_calibration = calibration
-            self._codebook = Codebook(self._rig, self._compile)
+            self._codebook = None
         if output is not None:
             calibration.save(output if calibration.check.passed else f"{output}.failed")
         if journal:
@@ -183,11 +189,12 @@ class Bench:
     ) -> Scan:
         """Measure a table's patterns along a cut, and leave the array off.
 
-        The table is by default the last that this Bench made live, or else the bench file's.
+        The table is by default the live one or the last of this Bench's, or else the file's.
         With `record`, readings are saved as they come, and `resume` goes on from them.
         """
         journal = self._journal(record, "scan", resume)
-        table = table or self._table or self._compile(self.config)
+        live = verify.table_of(self.status(), self._known_tables)
+        table = table or live or self._table or self._compile(self.config)
         self._check_fits(table)
         applied = self._calibration(table.period_ticks)
         errors = applied.elements if applied else table.source.element_errors
@@ -226,7 +233,9 @@ class Bench:
 
     def close(self) -> None:
         """Disconnect, and leave the array as it is."""
-        self._rig.close()
+        if self._open_rig:
+            self._open_rig.close()
+        self._open_rig = None
 
     def __enter__(self) -> Self:
         return self
@@ -238,10 +247,26 @@ class Bench:
         traceback: TracebackType | None,
     ) -> None:
         try:
-            if error is not None:
+            if error is not None and self._open_rig:
                 self._rig.switch_off_after(error)
         finally:
             self.close()
+
+    @property
+    def _rig(self) -> Rig:
+        if self._open_rig is None:
+            raise InputError("this Bench is closed; open another")
+        return self._open_rig
+
+    @property
+    def _beams(self) -> Codebook:
+        if self._codebook is None or self._open_rig is None:
+            self._codebook = Codebook(self._rig, self._compile)
+        return self._codebook
+
+    @property
+    def _known_tables(self) -> list[Table]:
+        return ([self._table] if self._table else []) + self._beams.compiled
 
     def _own_mock(self, what: str) -> MockBench:
         if self._rig.mock is None:
@@ -264,6 +289,7 @@ class Bench:
         return table
 
     def _check_fits(self, table: Table) -> None:
+        require("table", table, Table, "a Table, as quantize or Table.load returns")
         table.source.check_holds_for(self.config, "the table", "compile it again for this bench")
 
     def _journal(
@@ -280,4 +306,4 @@ def _as_config(bench: PathLike | Config) -> Config:
 
 def _check_output(path: PathLike | None) -> None:
     if path is not None:
-        check_writable(path)
+        check_writable(path, "tmactl-record")

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from tmactl.errors import InputError
 from tmactl.formats.calibration import Calibration, named_calibration
 from tmactl.formats.design import Design
+from tmactl.formats.model import require
 from tmactl.formats.table import Table
 from tmactl.synthesis.quantizer import quantize_for, radiated
 from tmactl.theory.geometry import unit_vector
@@ -19,6 +20,8 @@ def quantize(design: Design, *, calibration: Calibration | None = None) -> Table
     modulation frequency that results. The codes correct for `calibration`, or else for the one
     that the bench file names.
     """
+    require("design", design, Design, "a Design, as optimize returns")
+    require("calibration", calibration, Calibration | None, "a Calibration; see Calibration.load")
     config = design.source.config
     if calibration is None:
         calibration = named_calibration(config, config.period_ticks())
@@ -31,6 +34,7 @@ def far_field(
     result: Design | Table, harmonic: int, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0
 ) -> Complexes:
     """The complex far field F_k of a design or a table, for angles that broadcast together."""
+    require("result", result, Design | Table, "a Design or a Table")
     directions = (
         unit_vector(theta_deg, phi_deg) if np.isfinite(np.add(theta_deg, phi_deg)).all() else None
     )

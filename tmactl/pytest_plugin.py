@@ -40,7 +40,16 @@ def tma_bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
         bench.off()
         yield bench
         if bench.config.require_controller().port != "mock":
-            bench.off()
+            _switch_off(bench)
+
+
+def _switch_off(bench: "Bench") -> None:
+    try:
+        bench.off()
+    except TmactlError:  # the test closed the bench, or lost its connection
+        bench.close()
+        with bench.open(bench.config) as again:
+            again.off()
 
 
 def _open(request: pytest.FixtureRequest) -> "Bench":

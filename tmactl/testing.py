@@ -2,8 +2,10 @@
 
 from typing import NoReturn
 
+from tmactl.errors import InputError
 from tmactl.formats.measurement import NOISE_MARGIN_DB, Measurement
 from tmactl.formats.metrics import beam_key
+from tmactl.formats.model import require
 from tmactl.formats.record import Scan, ScanPattern
 from tmactl.formats.units import format_direction
 from tmactl.report import text
@@ -50,6 +52,8 @@ def assert_tone_below(
     measurement: Measurement, harmonic: int, limit_db: float, *, relative_to: int = 1
 ) -> None:
     """Fail unless a harmonic is at most `limit_db` (such as −30) relative to another."""
+    if relative_to == 1:
+        _check_negative(limit_db)
     reference = measurement[relative_to]
     if reference.in_noise:
         _fail(f"the reference harmonic {beam_key(relative_to)} is in the noise", measurement)
@@ -68,6 +72,8 @@ def assert_pointing(
 ) -> None:
     """Fail unless a harmonic's measured peak is within `within_deg` of `theta_deg`."""
     peak_deg = _beam(scan, harmonic).measured_peak_deg
+    if peak_deg is None:
+        _fail(f"the {beam_key(harmonic)} peak is not inside the scan", scan)
     if not abs(peak_deg - theta_deg) <= within_deg:
         found = format_direction(scan.is_line_on_z, peak_deg)
         _fail(
@@ -78,6 +84,7 @@ def assert_pointing(
 
 def assert_sidelobes_below(scan: Scan, harmonic: int, limit_db: float) -> None:
     """Fail unless the scan saw sidelobes, and all are at most `limit_db` relative to the peak."""
+    _check_negative(limit_db)
     level_db = _beam(scan, harmonic).measured_sidelobe_db
     if level_db is None:
         _fail(f"the scan does not reach the {beam_key(harmonic)} beam's sidelobes", scan)
@@ -90,10 +97,18 @@ def assert_sidelobes_below(scan: Scan, harmonic: int, limit_db: float) -> None:
 
 
 def _beam(scan: Scan, harmonic: int) -> ScanPattern:
+    require("scan", scan, Scan, "a Scan, as Bench.scan returns")
     pattern = next((each for each in scan.patterns if each.harmonic == harmonic), None)
     if pattern is None or max(pattern.measured_dbm) < scan.noise_floor_dbm + NOISE_MARGIN_DB:
         _fail(f"the scan heard no {beam_key(harmonic)} beam", scan)
+    if not pattern.is_beam:
+        _fail(f"the scan does not cross the {beam_key(harmonic)} beam", scan)
     return pattern
+
+
+def _check_negative(limit_db: float) -> None:
+    if not limit_db < 0:
+        raise InputError(f"limit_db = {limit_db}: must be negative, as in -30")
 
 
 def _fail(problem: str, result: Measurement | Scan) -> NoReturn:

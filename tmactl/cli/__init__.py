@@ -44,7 +44,10 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "mock": devices.mock,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(reporting_errors(_command))
+    # `steer -10` should be told the range of theta, not that -1 is no option.
+    app.command(_name, context_settings={"ignore_unknown_options": _name == "steer"})(
+        reporting_errors(_command)
+    )
 
 _gateware = typer.Typer(
     help="Build or export the FPGA controller.", no_args_is_help=True, rich_markup_mode=None

@@ -56,7 +56,7 @@ def measure(
 ) -> None:
     """Measure the live table's harmonics beside their prediction."""
     config = load_bench(bench, calibration=calibration, probe=probe, port=port, resource=resource)
-    options.check_output(record, bench, calibration)
+    options.check_output(record, bench, calibration, kind="record")
 
     from tmactl.bench import Bench
     from tmactl.report import text
@@ -100,7 +100,7 @@ def run(
         resource=resource,
         calibration=calibration,
     )
-    options.check_output(record, bench, calibration)
+    options.check_output(record, bench, calibration, kind="record")
 
     from tmactl.bench import Bench
     from tmactl.report import text
@@ -119,6 +119,8 @@ def run(
                 *text.measurement_blocks(measurement),
             ]
         )
+        if table.metrics.misses:
+            print("The table misses a limit; see LIMIT MISSED above.")
     finish(measurement.verdict.passed and not table.metrics.misses)
 
 

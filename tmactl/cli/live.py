@@ -120,6 +120,8 @@ def sequence(
 
 
 def steer_to(bench: "Bench", words: Sequence[str]) -> "Table":
+    if flags := [word for word in words if word.startswith("--")]:
+        raise InputError(f"{flags[0]}: steer has no such flag")
     if not 1 <= len(words) <= 2:
         raise InputError(
             f"steer takes one or two directions, or a beam's name; it got {len(words)}"
@@ -129,7 +131,13 @@ def steer_to(bench: "Bench", words: Sequence[str]) -> "Table":
     names = bench.config.codebook.entries()
     if words[0] in names or (names and not re.fullmatch(r"[-+\d.,°\s]+", words[0])):
         return bench.select(words[0])
-    return bench.single(parse_direction(words[0], "PLUS1"))
+    plus1 = parse_direction(words[0], "PLUS1")
+    if isinstance(plus1, tuple) and plus1[1] and bench.config.array.is_line_on_z:
+        raise InputError(
+            f"PLUS1 = {words[0]!r}: a line has no phi. Use a decimal point, or a space between "
+            "the two directions of dual mode"
+        )
+    return bench.single(plus1)
 
 
 def start_sequence(bench: "Bench", words: Sequence[str], repeats: int | None) -> "Status":

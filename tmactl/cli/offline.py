@@ -49,7 +49,7 @@ def design(
     from tmactl.report import text
 
     config = load_bench(bench, mode=mode, plus1=plus1, minus3=minus3, method=method, seed=seed)
-    options.check_output(output, bench)
+    options.check_output(output, bench, kind="design")
     result = make_design(config)
     if output:
         result.save(output)
@@ -86,7 +86,7 @@ def compile_table(
         seed=seed,
         calibration=calibration,
     )
-    options.check_output(output, bench, calibration)
+    options.check_output(output, bench, calibration, kind="table")
     if beam is not None and (mode or plus1 or minus3):
         raise InputError(f"--beam {beam}: sets the mode and the directions; drop those flags")
     table = make_table(config if beam is None else config.for_beam(beam)).model_copy(

@@ -84,11 +84,11 @@ def parse_direction(text: str, name: str) -> float | tuple[float, float]:
         raise InputError(f"{name} = {text!r}: must be THETA or THETA,PHI in degrees") from None
 
 
-def check_output(output: Path | None, *inputs: Path | None) -> None:
+def check_output(output: Path | None, *inputs: Path | None, kind: str | None = None) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     from tmactl.formats.files import check_writable
 
     if output is not None:
-        check_writable(output)
+        check_writable(output, kind and f"tmactl-{kind}")
         if any(output.resolve() == path.resolve() for path in inputs if path):
             raise InputError(f"{output}: is another file of this command; name another output file")

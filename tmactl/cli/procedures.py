@@ -38,8 +38,8 @@ def calibrate(
     config = load_bench(bench, probe=probe, port=port, resource=resource)
     named = config.calibration and Path(config.calibration.file)
     output = output or named or Path("calibration.json")
-    options.check_output(output, bench)
-    options.check_output(record, bench, output)
+    options.check_output(output, bench, kind="calibration")
+    options.check_output(record, bench, output, kind="record")
 
     from tmactl.bench import Bench
     from tmactl.report import text
@@ -100,7 +100,7 @@ def scan(
         port=port,
         resource=resource,
     )
-    options.check_output(output, bench, calibration)
+    options.check_output(output, bench, calibration, kind="record")
     options.check_output(figure := output.with_suffix(".png"), output)
 
     from tmactl.bench import Bench

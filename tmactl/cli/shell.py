@@ -13,6 +13,7 @@ import typer
 
 from tmactl.cli import options
 from tmactl.cli.console import MISSED, exit_status, explain, print_blocks
+from tmactl.cli.devices import note_what_ends_with_the_command
 from tmactl.cli.live import start_sequence, steer_to
 from tmactl.cli.options import DEFAULT_BENCH, load_bench
 from tmactl.errors import InputError, TmactlError
@@ -32,6 +33,7 @@ def shell(
     config = load_bench(bench, calibration=calibration, port=port, resource=resource)
 
     from tmactl.bench import Bench
+    from tmactl.procedures.rig import describe
 
     with closing(Bench.open(config)) as opened:
         session = Shell(opened)
@@ -43,7 +45,10 @@ def shell(
             for line in sys.stdin:
                 if session.onecmd(line.strip()) or session.status > MISSED:
                     break
-            raise typer.Exit(session.status)
+        with suppress(TmactlError):
+            print(describe(opened.status()), file=sys.stderr)
+    note_what_ends_with_the_command(config)
+    raise typer.Exit(0 if sys.stdin.isatty() else session.status)
 
 
 class Shell(cmd.Cmd):
@@ -76,6 +81,14 @@ class Shell(cmd.Cmd):
             self.status = exit_status(error)
             return False
 
+    def parseline(self, line: str) -> tuple[str | None, str | None, str]:
+        command, argument, whole = super().parseline(line)
+        flags = {word for word in (argument or "").split() if word.startswith("--")}
+        usage = getattr(self, f"do_{command}", None).__doc__ or ""
+        if usage and (unknown := {flag for flag in flags if f"[{flag} " not in usage}):
+            raise InputError(f"{min(unknown)}: is no flag here. Use {usage}")
+        return command, argument, whole
+
     def default(self, line: str) -> None:
         from tmactl.formats.model import suggest
 
@@ -95,7 +108,7 @@ class Shell(cmd.Cmd):
 
         measurement = self._bench.measure(record=line.strip("\"'") or None)
         blocks = text.measurement_blocks(measurement)
-        self._show(blocks, measurement.verdict.passed)
+        self._show([*blocks, *[f"Wrote {line}."] * bool(line)], measurement.verdict.passed)
 
     def do_load(self, line: str) -> None:
         """load: put the codebook in the slots, and list it."""

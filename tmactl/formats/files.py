@@ -36,8 +36,7 @@ def data_folder(name: str) -> Path:
 
 def read_text(path: PathLike, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a file saved as UTF-8, UTF-16 or Windows-1252, with LF line ends."""
-    if "\0" in os.fspath(path):
-        raise InputError(f"{path!r}: is not a file name")
+    _file_path(path)
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InputError(f"{path}: is not a file")
@@ -98,10 +97,17 @@ def parse_json(text: str, origin: str) -> Any:
         raise InputError(f"{origin}: is damaged or is not JSON: {error}") from None
 
 
-def check_writable(path: PathLike) -> None:
-    """Refuse an output path before the work that would fill it."""
-    target = Path(path)
+def check_writable(path: PathLike, kind: str | None = None) -> None:
+    """Refuse an output path before the work that would fill it.
+
+    `kind` is the format to be written. A stored result is never replaced by another kind of file.
+    """
+    target = _file_path(path)
     try:
+        if target.is_file():
+            with target.open("rb") as file:
+                if (found := _stored_kind(file.read(100))) not in (None, kind):
+                    raise InputError(f"{path}: holds a {found}; name another output file")
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: is not a file; name a file to write")
         if not target.parent.is_dir():
@@ -112,12 +118,13 @@ def check_writable(path: PathLike) -> None:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace a file with all of `content`, or leave it as it was."""
-    check_writable(path)
+    data = content.encode() if isinstance(content, str) else content
+    check_writable(path, _stored_kind(data[:100]))
     target = Path(path).resolve()
     draft = target.with_name(f".tmactl-{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
@@ -126,3 +133,14 @@ def write_atomically(path: PathLike, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _file_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path):
+        raise InputError(f"{path!r}: is not a file name")
+    return Path(path)
+
+
+def _stored_kind(start: bytes) -> str | None:
+    match = re.match(rb'\s*\{\s*"format": "(tmactl-[a-z]+)"', start)
+    return match[1].decode() if match else None

@@ -47,7 +47,9 @@ class Journal:
     def __init__(
         self, output: PathLike, procedure: Procedure, config: Config, resume: bool
     ) -> None:
-        check_writable(output)
+        check_writable(
+            output, "tmactl-calibration" if procedure == "calibrate" else "tmactl-record"
+        )
         self.path = Path(f"{os.fspath(output)}.partial")
         self.readings: list[Reading] = []
         self._header = JournalHeader(procedure=procedure, config=config)
@@ -87,15 +89,18 @@ def _line(item: Model) -> str:
 
 def _differences(old: JournalHeader, new: JournalHeader) -> str:
     """Addresses and timeouts may change, since a fault is often mended that way."""
-    pairs = {
+    pairs: dict[str, tuple[object, object]] = {
         "procedure": (old.procedure, new.procedure),
         "[array]": (old.config.array, new.config.array),
+        "analyzer.probe": (old.config.analyzer.probe, new.config.analyzer.probe),
         "[signal]": (old.config.signal, new.config.signal),
         "analyzer.probe_distance_m": (
             old.config.analyzer.probe_distance_m,
             new.config.analyzer.probe_distance_m,
         ),
     }
+    if old.procedure == "scan":
+        pairs["[beams]"] = old.config.beams, new.config.beams
     if old.config.controller and new.config.controller:
         for key in CODE_KEYS:
             pairs[f"controller.{key}"] = (

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from tmactl.formats.config.beams import Direction
+from tmactl.formats.metrics import beam_key
 from tmactl.formats.model import Flag, Model, Real, Whole
 
 # A tone less than this above the floor is in the noise.
@@ -61,8 +62,8 @@ class Measurement(Model):
     def __len__(self) -> int:
         return len(self.tones)
 
-    def __getitem__(self, harmonic: int) -> Tone:
+    def __getitem__(self, harmonic: int | str) -> Tone:
         for tone in self.tones:
-            if tone.harmonic == harmonic:
+            if harmonic in (tone.harmonic, beam_key(tone.harmonic)):
                 return tone
-        raise KeyError(f"harmonic {harmonic} was not measured")
+        raise KeyError(f"harmonic {harmonic!r} was not measured")

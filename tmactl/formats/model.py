@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Mapping
+from types import UnionType
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError, model_validator
@@ -57,6 +58,22 @@ class Model(BaseModel):
             raise InputError("\n".join(lines)) from None
 
 
+def require(name: str, value: object, kind: type | UnionType, expected: str) -> None:
+    """Refuse an argument of the wrong type before it can do harm."""
+    if not isinstance(value, kind):
+        shown = f"a {type(value).__name__}" if isinstance(value, BaseModel) else show(value)
+        raise InputError(f"{name} = {shown}: must be {expected}")
+
+
+def without_numpy(value: Any) -> Any:
+    """Settings with NumPy's scalars and arrays turned into plain numbers and lists."""
+    if isinstance(value, dict):
+        return {key: without_numpy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_numpy(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The likeliest meaning of a misspelt word, or else all the choices."""
     known, typed = {choice.lower(): choice for choice in choices}, str(word).lower()
@@ -89,7 +106,8 @@ def _describe(error: ErrorDetails) -> str:
     elif error["type"] == "missing":
         value, problem = _NO_VALUE, "is missing"
     elif error["type"] == "model_type":
-        problem = "must be a table of keys, { key = value }"
+        is_direction = error["ctx"]["class_name"] in ("Direction", "Null")
+        problem = f"must be a table, {{ {'theta_deg = 80' if is_direction else 'key = value'} }}"
     elif error["type"] == "tuple_type":
         problem = "must be a list"
     path = path.removeprefix(".") or "the content"

@@ -46,15 +46,18 @@ class Reading(Model):
 
 
 class ScanPattern(Model):
-    """One harmonic along the cut. The peak and the sidelobes are read from these points alone."""
+    """One harmonic along the cut. `is_beam` says that it has a beam which the cut crosses.
+
+    The peak and the sidelobes are read from these points alone, and are None if they do not show.
+    """
 
     harmonic: Whole
     is_beam: Flag
     theta_deg: Annotated[tuple[Real, ...], Field(min_length=1)]
     measured_dbm: tuple[Real, ...]
     predicted_dbm: tuple[Real, ...]
-    measured_peak_deg: Real
-    predicted_peak_deg: Real
+    measured_peak_deg: Real | None
+    predicted_peak_deg: Real | None
     measured_sidelobe_db: Real | None
     predicted_sidelobe_db: Real | None
 

@@ -66,12 +66,13 @@ class Top(Elaboratable):
         for name, value in (core.tick_outputs | core.link_outputs).items():
             port = platform.request(name, dir="-")
             level: Value = value
-            if gearbox and name in core.tick_outputs:
+            if name in core.link_outputs:
+                # No pad register: two neighbouring iCE40 pads share one clock.
+                pad = io.Buffer("o", port)
+            elif gearbox:
                 pad, level = io.Buffer("o", port), gearbox.serialize(name, value)
             else:
-                pad = io.FFBuffer(
-                    "o", port, o_domain="tick" if name in core.tick_outputs else "link"
-                )
+                pad = io.FFBuffer("o", port, o_domain="tick")
             m.submodules[f"{name}_pad"] = pad
             m.d.comb += [pad.o.eq(level), pad.oe.eq(running[-1])]
         return m

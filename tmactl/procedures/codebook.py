@@ -13,7 +13,7 @@ from tmactl.formats.config.codebook import MAX_DWELL_PERIODS, SequenceConfig, St
 from tmactl.formats.model import suggest
 from tmactl.formats.table import Table
 from tmactl.procedures.rig import Rig
-from tmactl.synthesis.model import Progress
+from tmactl.synthesis.model import Progress, check_progress
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,13 @@ class Codebook:
             self._compiled[name] = table, table_image(table)
         return self._compiled[name][0]
 
+    @property
+    def compiled(self) -> list[Table]:
+        return [table for table, _ in self._compiled.values()]
+
     def load(self, progress: Progress | None = None) -> dict[str, Table]:
         """Compile every beam, and store them unless the controller holds them already."""
+        check_progress(progress)
         self._check_fits()
         for done, name in enumerate(self._slots, 1):
             self.table(name)

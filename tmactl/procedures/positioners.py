@@ -34,4 +34,4 @@ class ManualPositioner:
             file=sys.stderr,
         )
         if not sys.stdin.readline():
-            raise InputError("the manual positioner needs a terminal: its input has ended")
+            raise InputError("the manual positioner's input has ended")

@@ -14,7 +14,7 @@ from tmactl.formats.config.beams import Direction
 from tmactl.formats.journal import Journal
 from tmactl.formats.record import Instruments, Procedure, Reading, Record
 from tmactl.procedures.rig import Rig
-from tmactl.synthesis.model import Progress
+from tmactl.synthesis.model import Progress, check_progress
 
 
 def now() -> str:
@@ -66,6 +66,7 @@ class Series:
     """Takes readings one table at a time. One that the journal already has is not taken again."""
 
     def __init__(self, rig: Rig, journal: Journal | None, progress: Progress | None) -> None:
+        check_progress(progress)
         self.rig = rig
         self.period_ticks = rig.config.period_ticks()
         self.readings: list[Reading] = []

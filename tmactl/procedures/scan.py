@@ -5,6 +5,8 @@ table slides the whole pattern past the fixed probe.
 """
 
 import math
+import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,12 +20,14 @@ from tmactl.formats.config.beams import Direction
 from tmactl.formats.limits import MAX_SCAN_POINTS
 from tmactl.formats.measurement import Verdict
 from tmactl.formats.metrics import beam_key
+from tmactl.formats.model import require
 from tmactl.formats.record import Scan, ScanPattern
 from tmactl.formats.table import Table
 from tmactl.formats.units import format_direction
 from tmactl.procedures.positioners import Positioner
 from tmactl.procedures.prediction import Predictor
 from tmactl.procedures.readings import Series
+from tmactl.procedures.sampled_beam import read_beam
 from tmactl.synthesis.model import vector
 from tmactl.theory.geometry import unit_vector
 from tmactl.theory.types import Reals
@@ -59,6 +63,9 @@ class Scanner:
             positioner,
         )
         self._model = predictor.model
+        require("positioner", positioner, Positioner | None, "an object with a move_to method")
+        for name, value in vars(cut).items():
+            require(name, value, numbers.Real | None, "a number")
         beam_phi_deg = table.source.config.beams.plus1.phi_deg
         self._phi_deg = beam_phi_deg if cut.phi_deg is None else cut.phi_deg
         if not abs(self._phi_deg) <= 360:
@@ -178,25 +185,20 @@ class Scanner:
             problems = ["no signal: every harmonic is in the noise. Check the RF source and cables"]
         # A ramp made of delays turns each harmonic differently, so it slides only +1 as it should.
         shown = _SHOWN if self._positioner or self._predictor.hardware.phases > 1 else (1,)
-        beams, patterns = self._table.source.config.beams.directions, []
-        for harmonic in shown:
-            theta_deg, column = self._own_angles_deg(harmonic), HARMONICS.index(harmonic)
-            if (real := ~np.isnan(theta_deg)).any():
-                levels = measured[real, column], gain * expected[real, column]
-                patterns.append(
-                    _pattern(
-                        harmonic,
-                        harmonic in beams,
-                        theta_deg[real],
-                        *(20 * np.log10(np.maximum(a, floor)) for a in levels),
-                    )
-                )
+        patterns = [
+            self._pattern(
+                k, measured[:, HARMONICS.index(k)], expected[:, HARMONICS.index(k)], gain, floor
+            )
+            for k in shown
+            if not np.isnan(self._own_angles_deg(k)).all()
+        ]
         verdict = Verdict(
             passed=not problems,
             offset_db=20 * math.log10(gain),
             offset_fitted=True,
             tolerance_percent=tolerance_percent,
             problems=tuple(problems),
+            warnings=tuple(self._warnings(patterns)),
         )
         return Scan(
             by_positioner=bool(self._positioner),
@@ -206,6 +208,60 @@ class Scanner:
             patterns=tuple(patterns),
             verdict=verdict,
         )
+
+    def _pattern(
+        self, harmonic: int, measured: Reals, expected: Reals, gain: float, floor: float
+    ) -> ScanPattern:
+        theta_deg = self._own_angles_deg(harmonic)
+        real = ~np.isnan(theta_deg)
+        measured_dbm, predicted_dbm = (
+            20 * np.log10(np.maximum(a[real], floor)) for a in (measured, gain * expected)
+        )
+        flat = self._model.faces_z and np.abs(self._angles_deg).max() <= 90
+        broadside_deg = 90.0 if self._model.config.array.is_line_on_z else 0.0 if flat else None
+        seen, foreseen = (
+            read_beam(theta_deg[real], levels, broadside_deg)
+            for levels in (measured_dbm, predicted_dbm)
+        )
+        return ScanPattern(
+            harmonic=harmonic,
+            is_beam=self._crosses(harmonic),
+            theta_deg=tuple(theta_deg[real].tolist()),
+            measured_dbm=tuple(measured_dbm.tolist()),
+            predicted_dbm=tuple(predicted_dbm.tolist()),
+            measured_peak_deg=seen[0],
+            predicted_peak_deg=foreseen[0],
+            measured_sidelobe_db=seen[1],
+            predicted_sidelobe_db=foreseen[1],
+        )
+
+    def _crosses(self, harmonic: int) -> bool:
+        """Whether the cut passes near the top of this harmonic's beam, and falls off from there."""
+        beam = self._table.metrics.beams.get(beam_key(harmonic))
+        if beam is None:
+            return False
+        path = unit_vector(
+            np.linspace(self._angles_deg[0], self._angles_deg[-1], 4001), self._phi_deg
+        )
+        peak = unit_vector(beam.theta_deg, beam.phi_deg)
+        aperture = self._model.aperture
+        # Directions that differ only across the array's extent look the same to it.
+        gaps = np.linalg.norm((path - peak) @ aperture.axes[: aperture.rank].T, axis=1)
+        lobe = self._model.config.signal.wavelength_m / aperture.size_m
+        return bool(gaps.min() < 0.15 * min(lobe, 1) and np.ptp(gaps) > 1e-6)
+
+    def _warnings(self, patterns: list[ScanPattern]) -> Iterator[str]:
+        for pattern in patterns:
+            key = beam_key(pattern.harmonic)
+            if (beam := self._table.metrics.beams.get(key)) and not pattern.is_beam:
+                yield f"this cut does not cross the {key} beam"
+            elif beam and not self._positioner and beam.sidelobe_db is not None:
+                if (lift_db := (pattern.predicted_sidelobe_db or -math.inf) - beam.sidelobe_db) > 2:
+                    yield (
+                        f"rounding the scan's own phase ramp, or a near probe, lifts the {key} "
+                        "sidelobes "
+                        f"by {lift_db:.0f} dB; a positioner in the far field shows the table's"
+                    )
 
 
 def _direction(theta_deg: float, phi_deg: float) -> Direction:
@@ -224,41 +280,3 @@ def _move(positioner: Positioner, direction: Direction) -> None:
         raise DeviceError(
             f"the positioner failed on its way to theta {direction.theta_deg:g}°: {error!r}"
         ) from error
-
-
-def _pattern(
-    harmonic: int, is_beam: bool, theta_deg: Reals, measured_dbm: Reals, predicted_dbm: Reals
-) -> ScanPattern:
-    measured, predicted = (read_beam(theta_deg, levels) for levels in (measured_dbm, predicted_dbm))
-    return ScanPattern(
-        harmonic=harmonic,
-        is_beam=is_beam,
-        theta_deg=tuple(theta_deg.tolist()),
-        measured_dbm=tuple(measured_dbm.tolist()),
-        predicted_dbm=tuple(predicted_dbm.tolist()),
-        measured_peak_deg=measured[0],
-        predicted_peak_deg=predicted[0],
-        measured_sidelobe_db=measured[1],
-        predicted_sidelobe_db=predicted[1],
-    )
-
-
-def read_beam(theta_deg: Reals, level_db: Reals) -> tuple[float, float | None]:
-    """The peak's angle, and the highest level beyond the first nulls relative to the peak."""
-    top = int(level_db.argmax())
-    outside = []
-    lobe = np.zeros(len(level_db), dtype=np.bool_)
-    for side in (np.arange(top, len(level_db)), np.arange(top, -1, -1)):
-        levels = level_db[side]
-        # Noise ripples the top of a finely sampled lobe, so a null must lie well below it.
-        rising = np.flatnonzero((np.diff(levels) > 0) & (levels[:-1] < levels[0] - 6))
-        end = int(rising[0]) + 1 if len(rising) else len(side)
-        lobe[side[:end]] = True
-        outside += levels[end:].tolist()
-    peak_deg, peak_db = float(theta_deg[top]), float(level_db[top])
-    near = lobe & ((level_db > peak_db - 3) | (np.abs(np.arange(len(lobe)) - top) <= 1))
-    if 0 < top < len(level_db) - 1:
-        parabola = np.polynomial.Polynomial.fit(theta_deg[near], level_db[near], 2)
-        angles_deg, fitted_db = parabola.linspace(2001)
-        peak_deg, peak_db = float(angles_deg[fitted_db.argmax()]), float(fitted_db.max())
-    return peak_deg, max(outside) - peak_db if outside else None

@@ -6,12 +6,13 @@ decibels under errors that do not matter.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from tmactl.analyzer.tones import HARMONICS, Spectrum
 from tmactl.controller.images import table_image
+from tmactl.controller.protocol import Status
 from tmactl.formats.calibration import Calibration
 from tmactl.formats.measurement import NOISE_MARGIN_DB, Measurement, Tone, Verdict
 from tmactl.formats.metrics import beam_key
@@ -27,19 +28,18 @@ _IN_BEAM = 0.15
 
 
 def measure(
-    rig: Rig, table: Table | None, calibration: Callable[[int], Calibration | None]
+    rig: Rig, tables: Sequence[Table], calibration: Callable[[int], Calibration | None]
 ) -> tuple[Measurement, Record]:
     """One reading of whatever the controller is running.
 
-    `table` is the last one uploaded, which may still be live. `calibration` gives the one to
+    `tables` are those that may be live. `calibration` gives the one to
     apply at a period.
     """
     config, probe = rig.config, rig.probe
     rig.check_firmware()
     status = rig.controller.status()
     image = rig.live_image(status)
-    if table is not None and table_image(table) != image:
-        table = None
+    table = table_of(status, tables)
     applied = calibration(image.period_ticks) if image else None
     errors = applied.elements if applied else table.source.element_errors if table else None
     offset_db = config.analyzer.offset_db
@@ -84,6 +84,13 @@ def measure(
     )
 
 
+def table_of(status: Status, tables: Sequence[Table]) -> Table | None:
+    """Which of the tables is live."""
+    return next(
+        (t for t in tables if status.live and table_image(t).crc32 == status.table_crc32), None
+    )
+
+
 def judge(
     spectrum: Spectrum,
     expected: Reals,
@@ -105,7 +112,7 @@ def judge(
     # A tone in the noise may be anything up to the threshold of detection.
     threshold = floor * 10 ** (NOISE_MARGIN_DB / 20)
     difference = np.where(heard, measured - predicted, np.minimum(threshold - predicted, 0))
-    errors_percent = 100 * difference / (gain * (peak or 1))
+    errors_percent = 100 * difference / (gain * peak) if peak else np.zeros_like(difference)
     predicted_dbm = 20 * np.log10(np.maximum(predicted, floor))
 
     problems, warnings = [], []

@@ -164,7 +164,7 @@ def scan_cut(axes: Axes, scan: Scan) -> None:
     for pattern in scan.patterns:
         colour, beam = COLOURS.get(pattern.harmonic, "k"), pattern.is_beam
         label = beam_key(pattern.harmonic)
-        if beam:
+        if beam and pattern.measured_peak_deg is not None:
             label += f": {pattern.measured_peak_deg:.1f}°"
         if beam and pattern.measured_sidelobe_db is not None:
             label += f", {pattern.measured_sidelobe_db:.1f} dB"

@@ -147,13 +147,22 @@ def scan_blocks(scan: Scan) -> Blocks:
     rows = [
         [
             beam_key(pattern.harmonic),
-            format_direction(line_on_z, pattern.measured_peak_deg),
-            format_direction(line_on_z, pattern.predicted_peak_deg),
+            *(
+                "not bracketed" if peak_deg is None else format_direction(line_on_z, peak_deg)
+                for peak_deg in (pattern.measured_peak_deg, pattern.predicted_peak_deg)
+            ),
             _optional(pattern.measured_sidelobe_db, " dB"),
             _optional(pattern.predicted_sidelobe_db, " dB"),
         ]
         for pattern in scan.patterns
         if pattern.is_beam
+    ]
+    header = [
+        "beam",
+        "measured peak",
+        "predicted peak",
+        "measured sidelobes",
+        "predicted sidelobes",
     ]
     how = "with a positioner" if scan.by_positioner else "by sliding the beams past the probe"
     plane = "" if line_on_z else f" in the plane phi = {scan.phi_deg:g}°"

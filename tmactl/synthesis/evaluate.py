@@ -18,7 +18,8 @@ HIGHEST_HARMONIC = 63
 SIDELOBE_KEYS = {1: "sidelobe_db", -3: "minus3_sidelobe_db"}
 # Half the last digit that is printed, in dB or degrees.
 LIMIT_TOLERANCE = 0.005
-_GRATING_LOBE_DB = -6.0
+GRATING_LOBE_DB = -6.0
+_WEAK_BEAM_DB = -20.0
 _TINY = 1e-30
 
 
@@ -99,7 +100,7 @@ def evaluate(model: ArrayModel, excitation: Excitation, warnings: Sequence[str] 
             for miss in limits(model, beam)
             if miss.achieved > miss.requested + LIMIT_TOLERANCE
         ),
-        warnings=(*warnings, *_grating_lobes(beams)),
+        warnings=(*warnings, *_beam_warnings(model, beams)),
     )
 
 
@@ -154,10 +155,21 @@ def _strongest_unwanted(
     return UnwantedHarmonic(harmonic=strongest, level_db=decibels(highest / plus1_power))
 
 
-def _grating_lobes(beams: dict[str, BeamMetrics]) -> Iterator[str]:
-    for key, beam in beams.items():
-        if beam.sidelobe_db is not None and beam.sidelobe_db > _GRATING_LOBE_DB:
+def _beam_warnings(model: ArrayModel, beams: dict[str, BeamMetrics]) -> Iterator[str]:
+    for harmonic, (key, beam) in zip(model.useful, beams.items(), strict=True):
+        if beam.peak_db < _WEAK_BEAM_DB:
+            yield f"the {key} beam is weak, {-beam.peak_db:.0f} dB below +1"
+        if beam.sidelobe_db is None or beam.sidelobe_db <= GRATING_LOBE_DB:
+            continue
+        perfect_db = Beam(model, model.steered(np.full(model.count, 0.5)), harmonic).sidelobe_db
+        if perfect_db is not None and perfect_db > GRATING_LOBE_DB:
             yield (
-                f"the {key} beam has a grating lobe at {beam.sidelobe_db:.1f} dB of its peak; "
+                f"the {key} beam has a grating lobe at {beam.sidelobe_db:z.1f} dB of its peak; "
                 "closer elements or a direction nearer broadside lower it"
+            )
+        else:
+            yield (
+                f"the {key} beam has broken up, with another lobe at {beam.sidelobe_db:+z.1f} dB "
+                "of "
+                "its peak; it needs finer ticks or codes, or easier limits on the other beam"
             )

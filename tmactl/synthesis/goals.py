@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tmactl.synthesis.codes import Hardware
-from tmactl.synthesis.evaluate import SIDELOBE_KEYS, Beam, decibels, find_beams, limits
+from tmactl.synthesis.evaluate import (
+    GRATING_LOBE_DB,
+    SIDELOBE_KEYS,
+    Beam,
+    decibels,
+    find_beams,
+    limits,
+)
 from tmactl.synthesis.model import ArrayModel
 from tmactl.synthesis.probes import Probes, amplitude_ratio, lever_arms_rad
 from tmactl.synthesis.scatter import strongest_unwanted
@@ -32,7 +39,6 @@ _SAMPLES_PER_LOBE = {1: 8.0, 2: 4.0, 3: 4.0}
 # Room for a peak to rise between grid points.
 _GRID_MARGIN = {1: 0.985, 2: 0.96, 3: 0.97}
 _UNWANTED_HARMONICS = 4
-_GRATING_LOBE_DB = -6.0
 # In dB or degrees.
 _WITHIN_REACH = 0.5
 
@@ -122,7 +128,7 @@ class Goals:
         elif harmonic != 1:
             widening *= 1.04
         level_db = self._sidelobes_db[harmonic]
-        grating = level_db > _GRATING_LOBE_DB
+        grating = level_db > GRATING_LOBE_DB
         if grating:
             level_db = min(self._sidelobes_db[1] + 3, -10.0)
         ceiling = _GRID_MARGIN[model.aperture.rank] * amplitude_ratio(level_db)

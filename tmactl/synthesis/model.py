@@ -24,6 +24,11 @@ Progress = Callable[[int, int], None]
 _SKIES_KEPT = 12
 
 
+def check_progress(progress: Progress | None) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress = {progress!r}: must be a function of (done, total)")
+
+
 def vector(direction: Direction) -> Reals:
     return unit_vector(direction.theta_deg, direction.phi_deg)
 

@@ -16,7 +16,7 @@ from tmactl.synthesis.evaluate import evaluate
 from tmactl.synthesis.joint import choose_jointly
 from tmactl.synthesis.layout import feed
 from tmactl.synthesis.model import ArrayModel
-from tmactl.synthesis.optimizer import design_excitation
+from tmactl.synthesis.optimizer import design_excitation, width_warnings
 from tmactl.synthesis.threads import one_blas_thread
 from tmactl.theory.harmonics import Excitation
 
@@ -27,7 +27,7 @@ def quantize_for(design: Design, errors: ElementErrors | None) -> Table:
     config = design.source.config
     model, hardware = bench_model(config, config.period_ticks(), errors)
     wanted = design_excitation(design)
-    warnings = list(hardware.shortfalls(wanted))
+    warnings = [*width_warnings(model, wanted), *hardware.shortfalls(wanted)]
     if not np.isclose(model.modulation_hz, config.signal.modulation_hz, rtol=1e-9, atol=0):
         wanted = _resteered(wanted, ArrayModel(config), model)
         warnings.append(

@@ -14,6 +14,8 @@ from tmactl.theory.harmonics import Excitation, radiated_harmonics
 from tmactl.theory.types import Complexes, Integers, Reals
 
 _COUPLED_HARMONIC = 63
+# A third of a period has no −3 at all, so dual mode keeps |sin 3πτ| above this if it can.
+_LEAST_MINUS3 = 0.35
 
 
 class Gradient(NamedTuple):
@@ -50,6 +52,7 @@ class SmoothLoss:
         self._mutual = model.kernel - np.eye(model.count)
         self.coupled = bool(np.abs(self._mutual).max() > 1e-9)
         self.harmonics = radiated_harmonics(_COUPLED_HARMONIC if self.coupled else 3)
+        self._dual = -3 in model.useful
         self._useful = np.isin(self.harmonics, model.useful)
 
     def __call__(self, excitation: Excitation) -> tuple[float, Gradient]:
@@ -76,6 +79,8 @@ class SmoothLoss:
             efficiency = (
                 shares @ ((own + mutual) * self._useful) / (4 * own * widths + shares @ mutual)
             )
+            if self._dual and (spared := np.abs(np.sin(3 * np.pi * widths)) >= _LEAST_MINUS3).any():
+                efficiency[~spared] = 0
             best = float(widths[efficiency.argmax()])
             low, high = max(low, best - float(step)), min(high, best + float(step))
         return best

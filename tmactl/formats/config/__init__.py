@@ -21,7 +21,7 @@ from tmactl.formats.config.gateware import GatewareConfig
 from tmactl.formats.config.mock import MockConfig
 from tmactl.formats.config.reading import read_settings, resolve_paths
 from tmactl.formats.files import PathLike, read_toml
-from tmactl.formats.model import FieldError, Model, show, suggest
+from tmactl.formats.model import FieldError, Model, require, show, suggest, without_numpy
 from tmactl.formats.wiring import Wiring
 
 TEMPLATE_PATH = Path(__file__).parent.parent / "bench_template.toml"
@@ -54,7 +54,7 @@ class Config(Model):
     @classmethod
     def parse(cls, data: object, origin: str = "bench settings") -> Self:
         """Validate a dict of sections; `origin` names it in messages."""
-        config = super().parse(data, origin)
+        config = super().parse(without_numpy(data), origin)
         config._origin = origin
         return config
 
@@ -64,20 +64,25 @@ class Config(Model):
     def replace(self, **sections: dict[str, Any]) -> Self:
         """A validated copy with some keys changed: `replace(beams={"sidelobe_db": -25})`."""
         data = _overlaid(self.model_dump(exclude_unset=True), sections)
-        changed = super().parse(data, self._origin.removesuffix(_OVERRIDDEN) + _OVERRIDDEN)
+        changed = self.parse(data, self._origin.removesuffix(_OVERRIDDEN) + _OVERRIDDEN)
         changed._origin = self._origin
         return changed
 
-    def steered(self, plus1: DirectionLike, minus3: DirectionLike | None = None) -> Self:
-        """A copy in single mode, or in dual mode if `minus3` is given."""
+    def steered(self, plus1: DirectionLike, *minus3: DirectionLike) -> Self:
+        """A copy in single mode, or in dual mode if a second direction is given."""
         beams = {"mode": "single", "plus1": direction_keys(plus1)}
-        if minus3 is not None:
-            beams |= {"mode": "dual", "minus3": direction_keys(minus3)}
+        if minus3:
+            beams |= {"mode": "dual", "minus3": direction_keys(minus3[0])}
         return self.replace(beams=beams)
 
     def for_beam(self, name: str) -> Self:
         """A copy that is steered to a beam of the codebook."""
         entries = self.codebook.entries()
+        if name in self.codebook.scans:
+            first = next(iter(self.codebook.scans[name].beams(name)))
+            raise InputError(
+                f"{self._origin}: codebook: {name!r} is a scan; name one beam, as in {first}"
+            )
         if name not in entries:
             raise InputError(
                 f"{self._origin}: codebook: has no beam {name!r}; {suggest(name, entries)}"
@@ -135,6 +140,7 @@ class Config(Model):
 
 def _overlaid(data: dict[str, Any], sections: dict[str, dict[str, Any]]) -> dict[str, Any]:
     for name, keys in sections.items():
+        require(name, keys, dict, "a dict of that section's keys")
         section = data.get(name) or {}
         if keys and isinstance(section, dict):
             data[name] = section | keys

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tmactl.formats.limits import MAX_NULLS
-from tmactl.formats.model import FieldError, Flag, Model, Real, Whole
+from tmactl.formats.model import FieldError, Flag, Model, Real, Whole, without_numpy
 from tmactl.formats.units import Hertz, format_hz
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
@@ -51,9 +51,10 @@ def direction_keys(value: DirectionLike) -> object:
     """A direction as the bench file would hold it, not yet validated."""
     if isinstance(value, Direction):
         return value.model_dump()
-    if isinstance(value, tuple | list) and len(value) == 2:
-        return {"theta_deg": value[0], "phi_deg": value[1]}
-    return {"theta_deg": value}
+    plain = without_numpy(value)
+    if isinstance(plain, list) and len(plain) == 2:
+        return {"theta_deg": plain[0], "phi_deg": plain[1]}
+    return {"theta_deg": plain}
 
 
 class Null(Direction):

@@ -1,0 +1,38 @@
+"""A beam's direction and sidelobe level from levels at a few angles."""
+
+import numpy as np
+
+from tmactl.theory.types import Reals
+
+_FITTED_DB = 1.5
+_NULL_DB = 6.0
+
+
+def read_beam(
+    theta_deg: Reals, level_db: Reals, broadside_deg: float | None
+) -> tuple[float | None, float | None]:
+    """The peak's angle, and the highest level beyond the first nulls relative to the peak.
+
+    Each is None where the angles do not show it. The beam of a line or a plane is symmetric in the
+    sine of the angle from `broadside_deg`, so its top is fitted in that.
+    """
+    top, count = int(level_db.argmax()), len(level_db)
+    lobe = np.zeros(count, dtype=np.bool_)
+    for side in (np.arange(top, count), np.arange(top, -1, -1)):
+        levels = level_db[side]
+        # Noise ripples the top of a finely sampled lobe, so a null must lie well below it.
+        rising = np.flatnonzero((np.diff(levels) > 0) & (levels[:-1] < levels[0] - _NULL_DB))
+        lobe[side[: int(rising[0]) + 1] if len(rising) else side] = True
+    peak_deg, peak_db = None, float(level_db[top])
+    if broadside_deg is not None and abs(theta_deg[top] - broadside_deg) == 90:
+        peak_deg = float(theta_deg[top])
+    elif 0 < top < count - 1 and np.ptp(level_db) > 0.01:
+        near = lobe & ((level_db > peak_db - _FITTED_DB) | (np.abs(np.arange(count) - top) <= 1))
+        fine_deg = np.linspace(theta_deg[near][0], theta_deg[near][-1], 4001)
+        sampled, fine = (
+            angles if broadside_deg is None else np.sin(np.radians(angles - broadside_deg))
+            for angles in (theta_deg[near], fine_deg)
+        )
+        fitted_db = np.polynomial.Polynomial.fit(sampled, level_db[near], 2)(fine)
+        peak_deg, peak_db = float(fine_deg[fitted_db.argmax()]), float(fitted_db.max())
+    return peak_deg, None if lobe.all() else float(level_db[~lobe].max()) - peak_db
