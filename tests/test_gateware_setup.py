@@ -19,7 +19,7 @@ UNCHAINED = {"phase": {"part": "pe44820"}, "attenuator": {"part": "pe43711"}}
         (
             "ice40-hx8k",
             {"array": {"elements": 25}, "gateware": {"slots": 8}},
-            "need 108 pins with these parts, and ice40-hx8k has 104",
+            "need 108 pins with these parts, and ice40-hx8k has 103",
         ),
         ("ice40-hx8k", {"controller": {"tick_hz": 600e6}}, "the nearest is 150 MHz"),
         ("ice40-hx8k", {"gateware": {"slots": 128}}, "ice40-hx8k has 15360"),

@@ -106,8 +106,8 @@ BOARDS = (
         attributes={"IO_STANDARD": "SB_LVCMOS"},
         headers=("J2", "J3", "J4", "J1"),
         geared_headers=(),
-        # The oscillator and the USB bridge's UART lines.
-        taken=frozenset({"J3", "B10", "B12", "B13", "A15", "A16", "B14", "B15"}),
+        # The oscillator, the pad that a PLL sits on, and the USB bridge's UART lines.
+        taken=frozenset({"J3", "R9", "B10", "B12", "B13", "A15", "A16", "B14", "B15"}),
         # These also drive the LEDs.
         last_resort=frozenset({"C3", "B3", "C4", "C5", "A1", "A2", "B4", "B5"}),
         highest_tick_hz=150_000_000,

@@ -255,12 +255,13 @@ class Scanner:
             key = beam_key(pattern.harmonic)
             if (beam := self._table.metrics.beams.get(key)) and not pattern.is_beam:
                 yield f"this cut does not cross the {key} beam"
-            elif beam and not self._positioner and beam.sidelobe_db is not None:
-                if (lift_db := (pattern.predicted_sidelobe_db or -math.inf) - beam.sidelobe_db) > 2:
+            elif beam and beam.sidelobe_db and pattern.predicted_sidelobe_db:
+                lift_db = pattern.predicted_sidelobe_db - beam.sidelobe_db
+                if lift_db > 2 and not self._positioner:
                     yield (
                         f"rounding the scan's own phase ramp, or a near probe, lifts the {key} "
-                        "sidelobes "
-                        f"by {lift_db:.0f} dB; a positioner in the far field shows the table's"
+                        f"sidelobes by {lift_db:.0f} dB; a positioner in the far field shows the "
+                        "table's"
                     )
 
 

@@ -168,16 +168,7 @@ def scan_blocks(scan: Scan) -> Blocks:
     plane = "" if line_on_z else f" in the plane phi = {scan.phi_deg:g}°"
     return [
         f"Scanned {len(scan.patterns[0].theta_deg)} directions{plane}, {how}:",
-        Grid(
-            [
-                "beam",
-                "measured peak",
-                "predicted peak",
-                "measured sidelobes",
-                "predicted sidelobes",
-            ],
-            rows,
-        ),
+        *([Grid(header, rows)] if rows else []),
         *_verdict_blocks(scan.verdict),
     ]
 
