@@ -95,7 +95,7 @@ def figures():
         ):
             time_s = seconds(lambda work=work, bench=bench: work(bench), 9)
             ratio = baseline_s / time_s
-            verdict = (f"{target} x", ratio >= target) if mode == "dual" else ("", None)
+            verdict = f"{target} x", ratio >= target
             yield (
                 f"{what} the paper's array, {mode} mode",
                 f"{1000 * time_s:.1f} ms, {ratio:.0f} x faster",

@@ -19,7 +19,7 @@ from tmactl.gateware.spec import Spec
 from tmactl.gateware.top import Top, assign_pins
 
 # Placement moves the clock rate by up to a fifth, so a miss is tried again from other seeds.
-_SEEDS = (1, 2, 3)
+_SEEDS = range(1, 6)
 _LONGEST_RUN_S = 3600
 
 

@@ -114,7 +114,7 @@ def _sparsity(count: int, harmonics: int) -> sparse.csr_array:
         sparse.hstack(
             [
                 sparse.kron(own, np.ones((harmonics, 3))),
-                sparse.kron(np.ones((len(element), 1)), np.eye(harmonics)),
+                sparse.kron(np.ones((len(element), 1)), sparse.eye_array(harmonics)),
             ]
         )
     )

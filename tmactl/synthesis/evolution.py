@@ -1,6 +1,7 @@
 """The paper's Algorithm 1: differential evolution over σ_n = sin πτ_n, with its cost."""
 
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, differential_evolution
@@ -35,7 +36,7 @@ def evolve(model: ArrayModel, progress: Progress | None) -> tuple[Excitation, li
             progress(len(history), config.synthesis.generations)
 
     result = differential_evolution(
-        _cost_function(model),  # type: ignore[arg-type]  # the stubs know no vectorized cost
+        cast(Any, _cost_function(model)),  # the stubs know no vectorized cost
         Bounds(np.zeros(model.count), np.ones(model.count)),
         strategy="rand1bin",
         maxiter=config.synthesis.generations,

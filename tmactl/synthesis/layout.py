@@ -49,7 +49,8 @@ def amplitudes(config: Config) -> Reals:
             'cylinder to run along; give "uniform" or a list of amplitudes'
         )
     place = np.argsort(np.argsort(aperture.positions_m @ aperture.axes[0]))
-    return taper(array.taper, array.count, array.taper_sidelobe_db)[place]
+    along: Reals = taper(array.taper, array.count, array.taper_sidelobe_db)[place]
+    return along
 
 
 def feed(config: Config) -> Reals:

@@ -13,10 +13,10 @@ from tmactl.theory.harmonics import Excitation, radiated_harmonics
 from tmactl.theory.types import Integers, Reals
 
 _SAMPLES_PER_LOBE = {1: 4.0, 2: 2.5, 3: 2.0}
-_STRONGEST = 6
+_STRONGEST = 5
 # Each stage: the share of the starts that it keeps, its steps, its step in periods, and how many
 # times it squares the power.
-_STAGES = ((1.0, 25, 0.012, 2), (0.25, 25, 0.004, 3), (0.06, 40, 0.0015, 5))
+_STAGES = ((1.0, 20, 0.014, 2), (0.25, 18, 0.004, 3), (0.04, 25, 0.0015, 5))
 
 
 def strongest_unwanted(model: ArrayModel, excitation: Excitation, count: int) -> Integers:
@@ -43,7 +43,7 @@ def scatter(model: ArrayModel, excitation: Excitation) -> Excitation:
         weights = base[:, None] * np.exp(1j * rates[:, None, None] * centres)
         fields = [sky.field(w) for sky, w in zip(skies, weights, strict=True)]
         powers = [field.real**2 + field.imag**2 for field in fields]
-        peaks = np.max([power.max(axis=1) for power in powers], axis=0)
+        peaks: Reals = np.array([power.max(axis=1) for power in powers]).max(axis=0)
         slopes = np.zeros_like(centres)
         for sky, w, rate, field, power in zip(skies, weights, rates, fields, powers, strict=True):
             emphasis = power / peaks[:, None]

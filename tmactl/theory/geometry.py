@@ -76,5 +76,4 @@ def probe_paths(
     if distance_m is not None:
         ranges_m = np.linalg.norm(distance_m * toward - positions_m, axis=1)
         lead_m, spread = distance_m - ranges_m, distance_m / ranges_m
-    paths: Complexes = spread * np.exp(1j * np.outer(wavenumbers_rad_m, lead_m))
-    return paths
+    return np.asarray(spread * np.exp(1j * np.outer(wavenumbers_rad_m, lead_m)), np.complex128)

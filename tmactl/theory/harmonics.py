@@ -40,8 +40,7 @@ class Excitation:
     @property
     def static_weights(self) -> Complexes:
         """A = a·exp(jφ)."""
-        weights: Complexes = self.amplitude * np.exp(1j * self.phase_rad)
-        return weights
+        return np.asarray(self.amplitude * np.exp(1j * self.phase_rad), np.complex128)
 
     def weights(self, harmonic: ArrayLike) -> Complexes:
         """A·α_k; pass harmonics as a column for one row each."""
