@@ -61,8 +61,7 @@ def assert_tone_below(
     if not level_db <= limit_db:
         _fail(
             f"harmonic {beam_key(harmonic)} is {level_db:.2f} dB relative to "
-            f"{beam_key(relative_to)}; "
-            f"the limit is {limit_db:g} dB",
+            f"{beam_key(relative_to)}; the limit is {limit_db:g} dB",
             measurement,
         )
 

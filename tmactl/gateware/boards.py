@@ -79,9 +79,8 @@ class Board:
             return []
         return [
             f"a tick of {format_hz(spec.tick_hz)} exceeds the 3.3 V pads' rating of 300 Mb/s, "
-            "which "
-            "the timing report does not cover. Keep pulses above 3.3 ns (min_pulse_s) and check "
-            "the edges with an oscilloscope"
+            "which the timing report does not cover. Keep pulses above 3.3 ns (min_pulse_s) and "
+            "check the edges with an oscilloscope"
         ]
 
     def _tick_rates_hz(self) -> set[Fraction]:

@@ -112,8 +112,7 @@ class Codebook:
         if not least <= periods <= MAX_DWELL_PERIODS:
             raise InputError(
                 f"steps[{index}]: a dwell of {periods} periods ({periods * period_s:.4g} s) must "
-                "be "
-                f"from {least} ({least * period_s:.4g} s, while the next table is prepared) to "
+                f"be from {least} ({least * period_s:.4g} s, while the next table is prepared) to "
                 f"{MAX_DWELL_PERIODS}"
             )
         return periods

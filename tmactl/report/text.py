@@ -189,12 +189,10 @@ def calibration_blocks(calibration: Calibration) -> Blocks:
     return [
         Grid(["element", "gain", "phase", "skew"], rows),
         f"{calibration.sweeps} sweeps at a modulation of {format_hz(calibration.modulation_hz)}, "
-        "against "
-        f"element {calibration.reference_element}; the fit leaves {calibration.residual_db:.2f} dB "
-        "rms.",
-        f"Self-check on fresh readings: {check.error_percent:.1f} % (limit {check.limit_percent:g} "
-        "%): "
-        f"{'PASS' if check.passed else 'FAIL'}",
+        f"against element {calibration.reference_element}; the fit leaves "
+        f"{calibration.residual_db:.2f} dB rms.",
+        f"Self-check on fresh readings: {check.error_percent:.1f} % (limit "
+        f"{check.limit_percent:g} %): {'PASS' if check.passed else 'FAIL'}",
     ]
 
 

@@ -170,6 +170,5 @@ def _beam_warnings(model: ArrayModel, beams: dict[str, BeamMetrics]) -> Iterator
         else:
             yield (
                 f"the {key} beam has broken up, with another lobe at {beam.sidelobe_db:+z.1f} dB "
-                "of "
-                "its peak; it needs finer ticks or codes, or easier limits on the other beam"
+                "of its peak; it needs finer ticks or codes, or easier limits on the other beam"
             )
