@@ -235,7 +235,7 @@ class Bench:
         """Disconnect, and leave the array as it is."""
         if self._open_rig:
             self._open_rig.close()
-        self._open_rig = None
+        self._open_rig = self._codebook = None
 
     def __enter__(self) -> Self:
         return self
@@ -260,7 +260,7 @@ class Bench:
 
     @property
     def _beams(self) -> Codebook:
-        if self._codebook is None or self._open_rig is None:
+        if self._codebook is None:
             self._codebook = Codebook(self._rig, self._compile)
         return self._codebook
 

@@ -120,6 +120,8 @@ def sequence(
 
 
 def steer_to(bench: "Bench", words: Sequence[str]) -> "Table":
+    from tmactl.formats.config.codebook import looks_like_a_direction
+
     if flags := [word for word in words if word.startswith("--")]:
         raise InputError(f"{flags[0]}: steer has no such flag")
     if not 1 <= len(words) <= 2:
@@ -128,8 +130,7 @@ def steer_to(bench: "Bench", words: Sequence[str]) -> "Table":
         )
     if len(words) == 2:
         return bench.dual(parse_direction(words[0], "PLUS1"), parse_direction(words[1], "MINUS3"))
-    names = bench.config.codebook.entries()
-    if words[0] in names or (names and not re.fullmatch(r"[-+\d.,°\s]+", words[0])):
+    if not looks_like_a_direction(words[0]) and bench.config.codebook.entries():
         return bench.select(words[0])
     plus1 = parse_direction(words[0], "PLUS1")
     if isinstance(plus1, tuple) and plus1[1] and bench.config.array.is_line_on_z:

@@ -9,7 +9,7 @@ from tmactl.formats.table import Table, TableElement
 
 def make_image(settings: ControllerConfig, period_ticks: int, rows: tuple[Row, ...]) -> Image:
     """An image whose quarter-period shift follows the hybrid's sign."""
-    return Image(period_ticks, settings.dead_ticks, Q_LAGS if settings.hybrid_deg > 0 else 0, rows)
+    return Image(period_ticks, settings.dead_ticks, Q_LAGS if settings.q_lags else 0, rows)
 
 
 def elements_image(

@@ -20,7 +20,7 @@ def _rows(table: Table) -> list[tuple[int, ...]]:
 
 
 def _q_lags(table: Table) -> int:
-    return int(table.controller.hybrid_deg > 0)
+    return int(table.controller.q_lags)
 
 
 def _words(table: Table) -> list[str]:

@@ -55,7 +55,7 @@ def diagnose(config: Config, progress: Progress | None = None) -> Diagnosis:
     try:
         with closing(Rig(config)) as rig:
             findings.append(Finding("port", f"a controller answers on {rig.controller.name}"))
-            if mismatches := rig.firmware_mismatches():
+            if mismatches := rig.firmware_mismatches:
                 remedy = "correct the bench file, or build and flash the gateware for it"
                 return Diagnosis(
                     [*findings, Finding("firmware", "; ".join(mismatches), remedy)], state, None
@@ -152,14 +152,12 @@ def _carrier(taken: Series, alone: Sequence[Spectrum]) -> Finding:
         )
     top = max(HARMONICS, key=lambda k: loudest.levels_dbm[k])
     others = [k for k in HARMONICS if k != top and not loudest.in_noise(k)]
-    if not others:
-        if abs(top) != 1:
-            return Finding(
-                "carrier",
-                "one tone is heard, but the switches make no harmonics of it",
-                "check the switches' supplies and their pins against the pin list",
-            )
-        others = [-3 * top]
+    if not others and abs(top) != 1:
+        return Finding(
+            "carrier",
+            "one tone is heard, but the switches make no harmonics of it",
+            "check the switches' supplies and their pins against the pin list",
+        )
     if top == 0 and abs(max(others, key=lambda k: loudest.levels_dbm[k])) == 1:
         return Finding(
             "carrier",
@@ -169,14 +167,11 @@ def _carrier(taken: Series, alone: Sequence[Spectrum]) -> Finding:
     # The third harmonic lies four steps below the strongest tone, or above it if the hybrid is
     # reversed.
     below, above = (loudest.levels_dbm.get(top + step, -math.inf) for step in (-4, 4))
-    slip = (
-        0
-        if top in (1, -1) and (below > above) == (top == 1)
-        else top - (1 if below > above else -1)
-    )
+    slip = top - (1 if below > above else -1)
     if abs(top) == 1 and abs(loudest.levels_dbm[1] - loudest.levels_dbm[-1]) < 6:
         slip = 0
-    offset_hz = loudest.offset_hz + slip * taken.rig.settings.tick_hz / taken.period_ticks
+    modulation_hz = taken.rig.settings.tick_hz / taken.period_ticks
+    offset_hz = loudest.offset_hz + slip * modulation_hz
     detail = f"found {format_hz(float(f'{offset_hz:.3g}'))} from {nominal}"
     if slip:
         return Finding(
@@ -184,7 +179,6 @@ def _carrier(taken: Series, alone: Sequence[Spectrum]) -> Finding:
             detail,
             "correct signal.carrier_hz, or raise analyzer.carrier_tolerance_hz above that",
         )
-    modulation_hz = taken.rig.settings.tick_hz / taken.period_ticks
     return Finding(
         "carrier", detail if abs(offset_hz) > 0.02 * modulation_hz else f"found at {nominal}"
     )

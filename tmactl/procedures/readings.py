@@ -16,6 +16,8 @@ from tmactl.formats.record import Instruments, Procedure, Reading, Record
 from tmactl.procedures.rig import Rig
 from tmactl.synthesis.model import Progress, check_progress
 
+NO_SIGNAL = "no signal: every harmonic is in the noise. Check the RF source and cables"
+
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")

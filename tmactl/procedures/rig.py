@@ -116,6 +116,7 @@ class Rig:
         """The last slot, which takes tables that are not given one."""
         return self.controller.capabilities.slots - 1
 
+    @cached_property
     def firmware_mismatches(self) -> list[str]:
         """How the bench file differs from what the controller was built for."""
         found = self.controller.mismatches(self.settings, self.config.array.count)
@@ -140,7 +141,7 @@ class Rig:
         return calibration
 
     def check_firmware(self) -> None:
-        if found := self.firmware_mismatches():
+        if found := self.firmware_mismatches:
             raise InputError("\n".join(f"{self.config.origin}: {line}" for line in found))
 
     def put_live(self, image: Image, slot: int | None = None) -> Status:

@@ -26,7 +26,7 @@ from tmactl.formats.table import Table
 from tmactl.formats.units import format_direction
 from tmactl.procedures.positioners import Positioner
 from tmactl.procedures.prediction import Predictor
-from tmactl.procedures.readings import Series
+from tmactl.procedures.readings import NO_SIGNAL, Series
 from tmactl.procedures.sampled_beam import read_beam
 from tmactl.synthesis.model import vector
 from tmactl.theory.geometry import unit_vector
@@ -76,12 +76,11 @@ class Scanner:
         series.expected = len(self._angles_deg)
         measured, expected, floors, peak = [], [], [], 0.0
         for theta_deg in self._angles_deg.tolist():
-            image, probe, move = table_image(self._table), self._probe, None
             if self._positioner:
-                probe = _direction(theta_deg, self._phi_deg)
+                image, probe = table_image(self._table), _direction(theta_deg, self._phi_deg)
                 move = partial(_move, self._positioner, probe)
             else:
-                image = self._slid(theta_deg)
+                image, probe, move = self._slid(theta_deg), self._probe, None
             spectrum = series.take(f"theta {theta_deg:.4f}", image, probe, move)
             amplitudes, peak = self._predictor.amplitudes(image, probe)
             expected.append(amplitudes)
@@ -182,7 +181,7 @@ class Scanner:
             if errors.max() > tolerance_percent
         ]
         if measured.max() < 3 * floor:
-            problems = ["no signal: every harmonic is in the noise. Check the RF source and cables"]
+            problems = [NO_SIGNAL]
         # A ramp made of delays turns each harmonic differently, so it slides only +1 as it should.
         shown = _SHOWN if self._positioner or self._predictor.hardware.phases > 1 else (1,)
         patterns = [

@@ -19,7 +19,7 @@ from tmactl.formats.metrics import beam_key
 from tmactl.formats.record import Record
 from tmactl.formats.table import Table
 from tmactl.procedures.prediction import Predictor
-from tmactl.procedures.readings import make_reading, make_record
+from tmactl.procedures.readings import NO_SIGNAL, make_reading, make_record
 from tmactl.procedures.rig import Rig
 from tmactl.theory.types import Reals
 
@@ -119,7 +119,7 @@ def judge(
     if not peak:
         problems.append("the array is off; upload a table first")
     elif not heard.any():
-        problems.append("no signal: every harmonic is in the noise. Check the RF source and cables")
+        problems.append(NO_SIGNAL)
     elif _mirrored(measured, expected):
         problems.append(
             "the power is at −1 and +3 instead of +1 and −3: the hybrid is reversed. "

@@ -89,7 +89,7 @@ def record_panels(record: Record) -> list[Panel]:
 
 def _timing_panel(result: Design | Table, on: Reals, width: Reals) -> Panel:
     parts = result.source.config.controller
-    q_delay = 0.25 if parts and parts.hybrid_deg > 0 else -0.25
+    q_delay = 0.25 if parts and parts.q_lags else -0.25
     return Panel("Switch timing", partial(plots.switch_timing, on=on, width=width, q_delay=q_delay))
 
 

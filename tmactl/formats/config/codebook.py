@@ -13,10 +13,14 @@ MAX_DWELL_PERIODS = (1 << 32) - 1
 MAX_REPEATS = (1 << 16) - 1
 
 
+def looks_like_a_direction(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+\d.,°\s]+", text))
+
+
 def _name(name: str) -> str:
     if not 1 <= len(name) <= 100 or not name.isprintable():
         raise ValueError("a name must be 1 to 100 printable characters")
-    if re.fullmatch(r"[-+\d.,°\s]+", name) or name.lower().endswith(".toml"):
+    if looks_like_a_direction(name) or name.lower().endswith(".toml"):
         raise ValueError("a name must not look like a direction or a bench file")
     return name
 

@@ -52,6 +52,11 @@ class ControllerConfig(Model):
         return 0 if self.attenuator_sign < 0 else (1 << self.attenuator_bits) - 1
 
     @property
+    def q_lags(self) -> bool:
+        """Whether Q switches a quarter period after I, and not before it."""
+        return self.hybrid_deg > 0
+
+    @property
     def dead_ticks(self) -> int:
         return self._ticks(self.dead_time_s)
 
