@@ -157,6 +157,20 @@ def test_the_shell_keeps_one_connection(tmp_path):
     assert "Use measure [FILE]" in tmactl_cli("shell", stdin="measure --record m", status=2).stderr
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("sequence link:1ms --repeats 000000000070000", ["repeats = 70000", "65535"]),
+        ("sequence link:1ms --repeats many", ["--repeats = 'many'", "whole number"]),
+        ("stear 70 --json", ["unknown command 'stear'"]),
+    ],
+)
+def test_the_shell_names_what_is_wrong_and_starts_nothing(tmp_path, line, words):
+    write_bench(tmp_path, codebook=CODEBOOK)
+    errors = tmactl_cli("shell", stdin=line, status=2).stderr
+    assert all(part in errors for part in [*words, "The array is off."]), errors
+
+
 def test_waiting_for_a_sequence_that_died_is_an_error():
     with tmactl.Bench.mock(config(codebook=CODEBOOK, sequences=SEQUENCES)) as bench:
         bench.sequence("cycle")

@@ -84,7 +84,8 @@ class Shell(cmd.Cmd):
     def parseline(self, line: str) -> tuple[str | None, str | None, str]:
         command, argument, whole = super().parseline(line)
         flags = {word for word in (argument or "").split() if word.startswith("--")}
-        usage = getattr(self, f"do_{command}", None).__doc__ or ""
+        handler = getattr(self, f"do_{command}", None)
+        usage = handler.__doc__ if handler else None
         if usage and (unknown := {flag for flag in flags if f"[{flag} " not in usage}):
             raise InputError(f"{min(unknown)}: is no flag here. Use {usage}")
         return command, argument, whole
@@ -120,8 +121,11 @@ class Shell(cmd.Cmd):
     def do_sequence(self, line: str) -> None:
         """sequence NAME | sequence BEAM:DWELL... [--repeats N]: start a schedule."""
         words, repeats = _words(line), None
-        if words[-2:-1] == ["--repeats"] and words[-1].isdecimal():
-            words, repeats = words[:-2], int(words[-1][:10])
+        if words[-2:-1] == ["--repeats"]:
+            try:
+                words, repeats = words[:-2], int(words[-1])
+            except ValueError:
+                raise InputError(f"--repeats = {words[-1]!r}: must be a whole number") from None
         start_sequence(self._bench, words, repeats)
         self.do_status("")
 
